@@ -1,0 +1,1 @@
+"""From files to minutes. Users reach all of it through `import geotool`."""

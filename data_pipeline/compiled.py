@@ -1,0 +1,40 @@
+"""Compiled kernels, and running them on every core."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, keep the result on disk, and release the GIL while running."""
+    try:
+        compiled = numba.njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # Neither the installation nor the home folder can be written to.
+        compiled = numba.njit(nogil=True)(function)
+    return cast(Function, compiled)
+
+
+def core_count() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_every_core(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """Map `work` over `items` in threads, keeping the order.
+
+    Plain threads, unlike Numba's own pool, are safe inside Dask workers and after a fork.
+    """
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Cell grids, and the population and incidents in each cell."""

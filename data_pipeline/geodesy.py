@@ -1,0 +1,73 @@
+"""Where features stand, how far apart they are, and a CRS in which to measure them."""
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from data_pipeline.arrays import Floats
+
+WGS84 = "EPSG:4326"
+EARTH_RADIUS_KM = 6371.0088
+CENTRE_COLUMNS = ["centre_lon", "centre_lat"]
+
+# Beyond this distance from its middle, a region leaves the accurate part of a UTM zone.
+_UTM_REACH_KM = 300
+
+
+def positions(layer: gpd.GeoDataFrame) -> Floats:
+    """Give the longitude and latitude at which each feature stands, one row a feature.
+
+    A cell stands at its population-weighted centre where the layer has those columns. Any other
+    shape stands at its centroid, or on its surface where the centroid falls outside it.
+    """
+    shapes = np.asarray(layer.geometry.array)
+    points = shapely.centroid(shapes)
+    outside = ~shapely.intersects(shapes, points)
+    points[outside] = shapely.point_on_surface(shapes[outside])
+    to_degrees = pyproj.Transformer.from_crs(layer.crs, WGS84, always_xy=True)
+    x, y = shapely.get_x(points).tolist(), shapely.get_y(points).tolist()
+    lonlat = np.column_stack(to_degrees.transform(x, y))
+    if set(CENTRE_COLUMNS) <= set(layer.columns):
+        centres = layer[CENTRE_COLUMNS].to_numpy(dtype=float)
+        lonlat = np.where(np.isnan(centres), lonlat, centres)
+    return lonlat
+
+
+def as_points(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Copy a layer with each feature reduced to its position, in the same CRS."""
+    if (layer.geom_type == "Point").all():
+        return layer.copy()
+    points = gpd.points_from_xy(*positions(layer).T, crs=WGS84).to_crs(layer.crs)
+    return layer.drop(columns=CENTRE_COLUMNS, errors="ignore").set_geometry(points)
+
+
+def great_circle_km(start: Floats, end: Floats) -> Floats:
+    """Measure between (..., 2) arrays of longitude and latitude, which broadcast.
+
+    For a matrix, pass `start[:, None]` and `end[None]`.
+    """
+    start, end = np.radians(start), np.radians(end)
+    across = np.sin((end[..., 0] - start[..., 0]) / 2) ** 2
+    along = np.sin((end[..., 1] - start[..., 1]) / 2) ** 2
+    haversine = along + np.cos(start[..., 1]) * np.cos(end[..., 1]) * across
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def metric_crs(lonlat: Floats) -> pyproj.CRS:
+    """Choose a CRS in metres for these places: their UTM zone, or an equal-area one of their own.
+
+    The middle is taken on the sphere, so that places on both sides of 180° work.
+    """
+    lon, lat = np.radians(lonlat).T
+    mean_lon = np.degrees(np.arctan2(np.sin(lon).sum(), np.cos(lon).sum()))
+    east = (lonlat[:, 0] - mean_lon + 180) % 360 - 180
+    middle_lon = (mean_lon + (east.min() + east.max()) / 2 + 180) % 360 - 180
+    middle_lat = np.degrees(lat.min() + lat.max()) / 2
+    reach_km = great_circle_km(np.array([middle_lon, middle_lat]), lonlat).max()
+    if reach_km <= _UTM_REACH_KM and -80 < middle_lat < 84:
+        zone = int((middle_lon + 180) // 6) % 60 + 1
+        return pyproj.CRS.from_epsg((32600 if middle_lat >= 0 else 32700) + zone)
+    return pyproj.CRS(
+        proj="laea", lon_0=round(middle_lon, 2), lat_0=round(middle_lat, 2), datum="WGS84"
+    )

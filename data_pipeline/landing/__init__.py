@@ -1,0 +1,1 @@
+"""Finding and screening helicopter landing sites."""

@@ -1,0 +1,1 @@
+"""Tables, vector layers, rasters and OpenStreetMap. All input checks live here."""

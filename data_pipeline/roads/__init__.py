@@ -1,0 +1,1 @@
+"""The road network: speeds, access, damage, snapping and shortest paths."""

@@ -1,0 +1,1 @@
+"""Travel-time matrices for driving, flying and walking."""

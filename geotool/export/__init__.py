@@ -1,0 +1,1 @@
+"""GeoJSON, GeoPackage, QGIS styles, maps and the report."""

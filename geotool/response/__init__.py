@@ -1,0 +1,1 @@
+"""Dispatch replay and mass-casualty schedules."""

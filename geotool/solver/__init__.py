@@ -1,0 +1,1 @@
+"""The PuLP adapter, reductions, bounds and local search. Knows nothing of geography."""

@@ -1,0 +1,64 @@
+"""One clock for a whole call, which a time limit or Ctrl-C can run out."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from data_pipeline.errors import check_number
+
+DEFAULT_TIME_LIMIT_S = 60.0
+
+
+class Deadline:
+    """Searches poll `expired` between steps, and return their best answer once it is true."""
+
+    def __init__(self, time_limit_s: float | None, parent: Deadline | None = None) -> None:
+        self._end = math.inf if time_limit_s is None else time.monotonic() + time_limit_s
+        self._parent = parent
+        self._cancelled = False
+
+    @property
+    def remaining_s(self) -> float:
+        """Seconds left: infinity without a limit, zero once cancelled."""
+        own = 0.0 if self._cancelled else max(0.0, self._end - time.monotonic())
+        return min(own, self._parent.remaining_s) if self._parent else own
+
+    @property
+    def expired(self) -> bool:
+        """Whether it is time to stop."""
+        return self.remaining_s == 0
+
+    def cancel(self) -> None:
+        """Run the clock out now."""
+        self._cancelled = True
+
+    def part(self, share: float = 1.0, *, at_most_s: float = math.inf) -> Deadline:
+        """Give one stage of a search a share of the time that is left."""
+        return Deadline(min(share * self.remaining_s, at_most_s), parent=self)
+
+
+@contextmanager
+def time_limit(time_limit_s: float | None) -> Iterator[Deadline]:
+    """Start the clock. Within the block a first Ctrl-C runs it out, and a second one raises."""
+    if time_limit_s is not None:
+        check_number("time_limit_s", time_limit_s, positive=True)
+    deadline = Deadline(time_limit_s)
+    previous = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield deadline
+        return
+
+    def stop_searching(*_: object) -> None:
+        deadline.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+    signal.signal(signal.SIGINT, stop_searching)
+    try:
+        yield deadline
+    finally:
+        signal.signal(signal.SIGINT, previous)

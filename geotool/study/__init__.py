@@ -1,0 +1,1 @@
+"""The study file's schema, and the runner that carries a study out."""
