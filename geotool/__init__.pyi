@@ -43,3 +43,4 @@ from geotool.siting.robust_cover import robust_cover as robust_cover
 from geotool.siting.set_cover import set_cover as set_cover
 from geotool.siting.transfer_points import locate_transfer_points as locate_transfer_points
 from geotool.siting.trauma_system import locate_trauma_system as locate_trauma_system
+from geotool.examples import example_folder as example_folder
