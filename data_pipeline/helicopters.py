@@ -1,0 +1,109 @@
+"""Helicopter types: the seven of Pedruzzi (2018), and the user's own."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from types import MappingProxyType
+from typing import Any
+
+from data_pipeline.errors import InputError, check_count, check_number, suggest
+
+KMH_PER_KNOT = 1.852
+# Overall length over rotor diameter, as for the H145.
+_LENGTH_PER_ROTOR = 1.24
+
+
+@dataclass(frozen=True)
+class Helicopter:
+    """A helicopter type. Only the name and the cruise speed are required.
+
+    `length_m` is the overall length D with rotors turning, which sets the size of a landing site;
+    left at 0, it is taken as 1.24 rotor diameters. `ceiling_m` is above sea level. `seats` counts
+    patients. `serves_impervious` says whether the type can work in confined mountain terrain.
+    Costs are in any one currency; the built-in types use euros.
+
+    To vary a built-in type, use `get_helicopter("H145").replace(cruise_kmh=240)`.
+    """
+
+    name: str
+    _: KW_ONLY
+    cruise_kmh: float
+    startup_min: float = 2.5
+    takeoff_min: float = 0.75
+    landing_min: float = 0.75
+    rotor_m: float = 11.0
+    length_m: float = 0.0
+    range_km: float = math.inf
+    ceiling_m: float = math.inf
+    seats: int = 1
+    serves_impervious: bool = True
+    lease_per_month: float = 0.0
+    cost_per_hour: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"A helicopter type needs a name as text, not {self.name!r}.")
+        limits = [key for key in ("range_km", "ceiling_m") if getattr(self, key) != math.inf]
+        for key in "cruise_kmh", "rotor_m", *limits:
+            check_number(f"{self.name}: {key}", getattr(self, key), positive=True)
+        phases = "startup_min", "takeoff_min", "landing_min"
+        for key in *phases, "length_m", "lease_per_month", "cost_per_hour":
+            check_number(f"{self.name}: {key}", getattr(self, key))
+        check_count(f"{self.name}: seats", self.seats, at_least=1)
+        if not self.length_m:
+            object.__setattr__(self, "length_m", round(self.rotor_m * _LENGTH_PER_ROTOR, 1))
+
+    def replace(self, **changes: Any) -> Helicopter:
+        """Copy this type with some values changed."""
+        known = [field.name for field in dataclasses.fields(self)]
+        for key in changes:
+            if key not in known:
+                raise InputError(f"A helicopter has no '{key}'. {suggest(key, known)}")
+        return dataclasses.replace(self, **changes)
+
+
+def _built_in(name: str, knots: float, rotor_m: float, **others: Any) -> Helicopter:
+    return Helicopter(name, cruise_kmh=round(knots * KMH_PER_KNOT, 2), rotor_m=rotor_m, **others)
+
+
+# Rotors, ranges and ceilings are from Appendix A of the thesis. It gives speeds in service,
+# start-up and leases for the H145 and AW139 only; docs/flying.md says how the rest is assumed.
+_TYPES = (
+    _built_in("H125", 113, 10.69, range_km=622, ceiling_m=6100,
+              lease_per_month=150_000, cost_per_hour=1390),
+    _built_in("H130", 110, 10.69, range_km=610, ceiling_m=4770,
+              lease_per_month=151_000, cost_per_hour=1400),
+    _built_in("H135", 116, 10.2, range_km=633, ceiling_m=6096,
+              lease_per_month=162_000, cost_per_hour=1500),
+    _built_in("H145", 120, 11.0, length_m=13.6, range_km=680, ceiling_m=5240,
+              lease_per_month=175_000, cost_per_hour=1620),
+    _built_in("AW139", 140, 13.8, length_m=16.7, range_km=1071, ceiling_m=6096, startup_min=5.0,
+              seats=2, serves_impervious=False, lease_per_month=225_000, cost_per_hour=2080),
+    _built_in("AW169", 122, 12.2, range_km=820, ceiling_m=4600,
+              seats=2, lease_per_month=192_000, cost_per_hour=1780),
+    _built_in("Bell 429", 128, 10.97, range_km=761, ceiling_m=3440,
+              lease_per_month=165_000, cost_per_hour=1530),
+)  # fmt: skip
+HELICOPTERS: Mapping[str, Helicopter] = MappingProxyType({kind.name: kind for kind in _TYPES})
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name)).upper()
+
+
+_BY_PLAIN_NAME = {_plain(kind.name): kind for kind in _TYPES} | {"B429": HELICOPTERS["Bell 429"]}
+
+
+def get_helicopter(helicopter: str | Helicopter) -> Helicopter:
+    """Look up a built-in type by name, ignoring case and spaces. A Helicopter passes through."""
+    if isinstance(helicopter, Helicopter):
+        return helicopter
+    if isinstance(helicopter, str) and _plain(helicopter) in _BY_PLAIN_NAME:
+        return _BY_PLAIN_NAME[_plain(helicopter)]
+    raise InputError(
+        f"The helicopter type {helicopter!r} is not known. {suggest(helicopter, HELICOPTERS)} "
+        "For a type of your own, pass Helicopter(name, cruise_kmh=...)."
+    )
