@@ -18,12 +18,15 @@ from data_pipeline.read.tables import read_table as read_table
 from data_pipeline.roads.network import Roads as Roads
 from data_pipeline.roads.sources import download_roads as download_roads
 from data_pipeline.roads.sources import read_roads as read_roads
+from data_pipeline.travel.air_ground import AirGroundTimes as AirGroundTimes
+from data_pipeline.travel.air_ground import air_ground_times as air_ground_times
 from data_pipeline.travel.calibration import calibrate as calibrate
 from data_pipeline.travel.driving import drive_times as drive_times
 from data_pipeline.travel.flying import flight_times as flight_times
 from data_pipeline.travel.matrix_files import read_times as read_times
 from data_pipeline.travel.times import TravelTimes as TravelTimes
 from data_pipeline.travel.walking import walk_times as walk_times
+from geotool.examples import example_folder as example_folder
 from geotool.response.processing import schedule_processing as schedule_processing
 from geotool.response.replay import replay as replay
 from geotool.response.stabilization import schedule_stabilization as schedule_stabilization
@@ -31,16 +34,17 @@ from geotool.response.stress import stress_test as stress_test
 from geotool.response.survival import schedule_survival as schedule_survival
 from geotool.results.plan import Plan as Plan
 from geotool.results.schedule import Schedule as Schedule
-from geotool.siting.air_ground import air_ground_cover as air_ground_cover
 from geotool.siting.backup_cover import backup_cover as backup_cover
 from geotool.siting.evaluate import evaluate as evaluate
 from geotool.siting.expected_cover import expected_cover as expected_cover
 from geotool.siting.helicopters import locate_helicopters as locate_helicopters
 from geotool.siting.max_cover import max_cover as max_cover
+from geotool.siting.multimodal.air_ground import air_ground_cover as air_ground_cover
+from geotool.siting.multimodal.transfer_points import (
+    locate_transfer_points as locate_transfer_points,
+)
+from geotool.siting.multimodal.trauma_system import locate_trauma_system as locate_trauma_system
 from geotool.siting.p_center import p_center as p_center
 from geotool.siting.p_median import p_median as p_median
 from geotool.siting.robust_cover import robust_cover as robust_cover
 from geotool.siting.set_cover import set_cover as set_cover
-from geotool.siting.transfer_points import locate_transfer_points as locate_transfer_points
-from geotool.siting.trauma_system import locate_trauma_system as locate_trauma_system
-from geotool.examples import example_folder as example_folder

@@ -1,0 +1,150 @@
+"""Ambulance depots, helicopter bases and transfer points, sited together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Bools, Floats
+from data_pipeline.errors import InfeasibleError, check_choice, check_number, listed, warn
+from data_pipeline.travel.air_ground import AirGroundTimes
+from geotool.results.plan import Plan, percent
+from geotool.siting.answer import true_bound
+from geotool.siting.multimodal.facilities import Facilities, demand_weights
+from geotool.siting.multimodal.modes import MODES, Modes, Standard
+from geotool.siting.multimodal.stages import Stages
+from geotool.siting.problem import Ids, Numbers, label_demand
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
+from geotool.solver.exchange import swap
+from geotool.solver.milp import Solver
+
+
+def air_ground_cover(
+    times: AirGroundTimes,
+    weights: Numbers | None = None,
+    *,
+    within_min: float = 10,
+    hospital_within_min: float = 35,
+    budget: float | None = None,
+    costs: Mapping[str, Numbers] | None = None,
+    theta: float = 0.5,
+    modes: Sequence[str] = MODES,
+    both_in_time: bool = False,
+    ambulance_loading_min: float = 0.8,
+    helicopter_loading_min: float = 1.2,
+    transfer_min: float = 1.0,
+    method: str = "exact",
+    existing: Mapping[str, Ids] | None = None,
+    max_moves: int | Mapping[str, int] = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    max_gap: float = 0.0,
+    solver: Solver = None,
+) -> Plan:
+    """Open ambulance depots, helicopter bases and transfer points (Sustainability 11, 3242, 2019).
+
+    A point is covered if some mode reaches it within `within_min` and has it in hospital within
+    `hospital_within_min`. It is covered to the standard by air, or by two ambulance depots.
+
+    Without a budget, stage 1 finds the cheapest sites that meet the standard, and the objective is
+    their cost. With one, stage 2 maximises θ × weight covered + (1 − θ) × weight covered to the
+    standard. Points that no plan can cover are named in a warning, and the rest are planned for.
+
+    Args:
+        times: The legs of each trip, from `air_ground_times`.
+        costs: A number or Series for each role: "ambulance" (10), "helicopter" (50) and
+            "transfer_point" (1). `existing` and `max_moves` also go by role.
+        modes: Those of "ground", "air", "combined" and "transfer" that may be used.
+        both_in_time: In the combined mode, also ask the helicopter to meet `within_min`.
+        method: "exact", or "greedy" for the paper's baseline.
+    """
+    with time_limit(time_limit_s) as deadline:
+        weight = demand_weights(times, weights)
+        theta = check_number("theta", theta, at_most=1)
+        check_choice("method", method, ("exact", "greedy"))
+        allowed = [modes] if isinstance(modes, str) else list(modes)
+        for mode in allowed:
+            check_choice("modes", mode, MODES)
+        standard = Standard(
+            check_number("within_min", within_min),
+            check_number("hospital_within_min", hospital_within_min),
+            check_number("ambulance_loading_min", ambulance_loading_min),
+            check_number("helicopter_loading_min", helicopter_loading_min),
+            check_number("transfer_min", transfer_min),
+            allowed,
+            both_in_time,
+        )
+        sites = Facilities(times, "ambulance", "helicopter", "transfer_point")
+        limits = sites.limits(budget=budget, costs=costs, existing=existing, max_moves=max_moves)
+        legs = Modes(sites, standard)
+        obstacles = legs.obstacles()
+        points = np.flatnonzero(_coverable(legs, weight, obstacles))
+        clauses, routes = legs.clauses(weight, points), list(dict.fromkeys(legs.routes(points)))
+
+        greedy, gap = method == "greedy", check_number("max_gap", max_gap)
+        stages = Stages(clauses, limits, routes, deadline, solver, gap, greedy)
+        choice = stages.cheapest_cover() if budget is None else stages.best_cover(theta)
+
+        def promptness(is_open: Bools) -> float:
+            arrival = legs.first_arrival(is_open, points)
+            return -float(weight[points] @ np.minimum(arrival, hospital_within_min))
+
+        # Stage 1 must keep both levels, whatever θ is.
+        score = partial(clauses.score, theta=0.5 if budget is None else theta)
+        is_open = choice.is_open
+        if not greedy:
+            is_open = swap(score, limits, is_open, deadline, tie_break=promptness)
+
+    demand = legs.trips(is_open)
+    demand.insert(0, "weight", weight)
+    demand["reason"] = obstacles.mask(obstacles.isna() & ~demand["covered"], "beyond the budget")
+    covered, to_standard = (float(weight @ demand[name]) for name in ("covered", "to_standard"))
+    cost = float(limits.costs[is_open].sum())
+    objective = cost if budget is None else theta * covered + (1 - theta) * to_standard
+    served = demand[demand["covered"]]
+    label = label_demand(weights)
+    return sites.plan(
+        limits,
+        is_open,
+        demand,
+        model="air_ground_cover",
+        objective=objective,
+        bound=true_bound(objective, choice.bound, maximise=budget is not None),
+        within_min=within_min,
+        demand_label=label,
+        headline=f"With {sites.count(is_open)}, {percent(covered / weight.sum())} of {label} are "
+        f"reached in {within_min:g} minutes and in hospital in {hospital_within_min:g}",
+        figures={
+            "cost": cost,
+            "standard_share": to_standard / float(weight.sum()),
+            "mean_hospital_min": float(served["weight"] @ served["hospital_min"] / covered)
+            if covered
+            else None,
+        },
+    )
+
+
+def _coverable(legs: Modes, weight: Floats, obstacles: pd.Series) -> Bools:
+    """Mark the weighted points that some plan covers, and report those that fall short."""
+    covered = legs.trips(np.ones(len(legs.facilities), dtype=bool))["covered"].to_numpy()
+    short = obstacles.notna().to_numpy() & (weight > 0)
+    if short.any():
+        rows = pd.DataFrame({"weight": weight, "reason": obstacles})[short]
+        causes = "; ".join(
+            f"{reason} ({listed(group.index, most=4)})" for reason, group in rows.groupby("reason")
+        )
+        if not (covered & (weight > 0)).any():
+            raise InfeasibleError(
+                f"No mode covers any demand: {causes}. Raise the thresholds, or add candidates."
+            )
+        warn(
+            f"No plan covers {len(rows):,} demand points, with "
+            f"{percent(rows['weight'].sum() / weight.sum())} of the weight, to the standard: "
+            f"{causes}. The plan serves the rest, and plan.demand gives each `reason`. To reach "
+            "more, raise the thresholds or add candidates.",
+            rows=rows,
+            name="uncoverable",
+        )
+    return np.asarray(covered & (weight > 0))

@@ -1,0 +1,194 @@
+"""Candidate sites of several roles, numbered as one list, and the plan that is made of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.errors import InfeasibleError, InputError, check_choice, check_number
+from data_pipeline.geodesy import WGS84
+from data_pipeline.travel.air_ground import AirGroundTimes
+from geotool.results.plan import Plan
+from geotool.siting.answer import ids_at, site_table
+from geotool.siting.problem import Ids, Numbers, aligned, site_rules
+from geotool.solver.exchange import Limits
+from geotool.solver.rules import SiteRules
+
+DEFAULT_COSTS = {"ambulance": 10, "helicopter": 50, "transfer_point": 1, "trauma_centre": 1}
+_NOUNS = {
+    "ambulance": "ambulance depot",
+    "helicopter": "helicopter base",
+    "transfer_point": "transfer point",
+    "trauma_centre": "trauma centre",
+}
+# Sums such as 0.8 + 1 + 1.2 must not miss a threshold by rounding.
+ROUNDING_MIN = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MultimodalPlan(Plan):
+    """A plan whose `bases` have a `role`. Their index is "role:id", and `site` is the bare id."""
+
+    headline: str
+
+    def finding(self) -> str:
+        """State the outcome in one plain sentence, fit for a title."""
+        return self.headline
+
+
+def demand_weights(times: AirGroundTimes, weights: Numbers | None) -> Floats:
+    """Give a weight for each demand point, of which some must be above zero."""
+    if not isinstance(times, AirGroundTimes):
+        raise InputError(
+            f"This model takes the legs of each trip, not a {type(times).__name__}. "
+            "Build them with air_ground_times."
+        )
+    weight = aligned(1.0 if weights is None else weights, times.places("demand")[0], "weights")
+    if not weight.any():
+        raise InputError("Every weight is zero, so there is nobody to plan for. Check the weights.")
+    return weight
+
+
+class Facilities:
+    """The candidates of each role in turn: `facilities["helicopter"]` gives their positions."""
+
+    def __init__(self, times: AirGroundTimes, *roles: str) -> None:
+        self.times = times
+        self.demand_ids, self._cells = times.places("demand")
+        self._candidates = {
+            role: times.places("hospital" if role == "trauma_centre" else role) for role in roles
+        }
+        self._ids = {role: ids for role, (ids, _) in self._candidates.items()}
+        self.kinds: Ints = np.repeat(range(len(roles)), [len(ids) for ids in self._ids.values()])
+        self._positions = {role: np.flatnonzero(self.kinds == k) for k, role in enumerate(roles)}
+        self.labels = pd.Index([f"{role}:{id_}" for role in roles for id_ in self._ids[role]])
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def __getitem__(self, role: str) -> Ints:
+        return self._positions[role]
+
+    def limits(
+        self,
+        *,
+        counts: Mapping[str, int] | None = None,
+        budget: float | None = None,
+        costs: Mapping[str, Numbers] | None = None,
+        existing: Mapping[str, Ids] | None = None,
+        max_moves: int | Mapping[str, int] = 0,
+    ) -> Limits:
+        """Check the user's limits: a count and existing sites for each role, and one budget."""
+        costs = {**DEFAULT_COSTS, **self._by_role("costs", costs)}
+        existing = self._by_role("existing", existing)
+        if not isinstance(max_moves, Mapping):
+            max_moves = dict.fromkeys(self._ids, max_moves)
+        moves = self._by_role("max_moves", max_moves)
+        cost = np.concatenate(
+            [aligned(costs[role], ids, "costs") for role, ids in self._ids.items()]
+        )
+        rules = [
+            self._widen(
+                role,
+                site_rules(
+                    ids,
+                    p=(counts or {}).get(role),
+                    existing=existing.get(role),
+                    max_moves=moves.get(role, 0),
+                ),
+            )
+            for role, ids in self._ids.items()
+        ]
+        if budget is not None:
+            nowhere = np.zeros(len(self), dtype=bool)
+            rules.append(SiteRules(cost, check_number("budget", budget), nowhere, 0))
+        limits = Limits(cost, self.kinds, rules)
+        if not limits.allows(limits.cheapest()):
+            raise InfeasibleError(
+                f"The existing sites that must stay cost {cost[limits.cheapest()].sum():g}, more "
+                f"than budget={budget:g}. Raise the budget, or let some close with max_moves."
+            )
+        return limits
+
+    def _by_role(self, name: str, option: Mapping[str, Any] | None) -> Mapping[str, Any]:
+        if option is not None and not isinstance(option, Mapping):
+            raise InputError(f"{name} takes a dict with a key for each role: {list(self._ids)}.")
+        for role in option or {}:
+            check_choice(f"{name}: role", role, self._ids)
+        return option or {}
+
+    def _widen(self, role: str, rules: SiteRules) -> SiteRules:
+        costs, existing = np.zeros(len(self)), np.zeros(len(self), dtype=bool)
+        costs[self[role]], existing[self[role]] = rules.costs, rules.existing
+        return replace(rules, costs=costs, existing=existing)
+
+    def pads_needing(self, serves_pad: Bools) -> dict[int, Ints]:
+        """Give, for each transfer point, the helicopter bases that serve it."""
+        pads = enumerate(self["transfer_point"].tolist())
+        return {site: self["helicopter"][serves_pad[:, pad]] for pad, site in pads}
+
+    def quickest(self, role: str, is_open: Bools, minutes: Floats) -> tuple[Ints, Floats]:
+        """For each column, give the quickest open site of a role (-1: none) and its minutes."""
+        chosen = np.flatnonzero(is_open[self[role]])
+        rows = np.vstack([np.full(minutes.shape[1], np.inf), minutes[chosen]])
+        return np.append(-1, self[role][chosen])[rows.argmin(axis=0)], rows.min(axis=0)
+
+    def named(self, positions: Ints) -> Any:
+        """Give the labels of some sites, and a missing value for -1."""
+        return ids_at(self.labels, positions)
+
+    def count(self, is_open: Bools) -> str:
+        """Say what is open: "3 ambulance depots and 1 helicopter base"."""
+        counts = {_NOUNS[role]: int(is_open[self[role]].sum()) for role in self._ids}
+        parts = [f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n] or ["No bases"]
+        return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+    def plan(
+        self, limits: Limits, is_open: Bools, demand: pd.DataFrame, **described: Any
+    ) -> MultimodalPlan:
+        """Check the sites against the rules once more, and describe them.
+
+        A site's load is the covered weight whose trip uses it.
+        """
+        if not limits.allows(is_open):
+            raise RuntimeError(f"{described['model']} chose sites that break its own rules.")
+        covered = demand[demand["covered"]]
+        load = pd.Series(0.0, self.labels)
+        for role in self._ids:
+            load = load.add(covered.groupby(role)["weight"].sum(), fill_value=0)
+        was_open = np.any([rule.existing for rule in limits.rules], axis=0)
+        bases = self._table(is_open).assign(
+            load=load.loc[self.labels[is_open]],
+            existing=was_open[is_open],
+            cost=limits.costs[is_open],
+        )
+        if self._cells is not None:
+            demand = gpd.GeoDataFrame(demand, geometry=self._cells.geometry.array)
+        shares = covered.groupby("mode")["weight"].sum() / demand["weight"].sum()
+        figures = {f"{mode}_share": float(share) for mode, share in shares.items()}
+        closed = was_open & ~is_open
+        return MultimodalPlan(
+            bases=bases,
+            demand=demand,
+            figures={**described.pop("figures", {}), **figures},
+            extra_tables={"closed_bases": self._table(closed)} if closed.any() else {},
+            scenario=self.times.scenario,
+            backdrop=self.times.backdrop,
+            **described,
+        )
+
+    def _table(self, chosen: Bools) -> pd.DataFrame:
+        parts = []
+        for role, (ids, layer) in self._candidates.items():
+            if ids.empty:
+                continue
+            table = site_table(ids, layer, np.flatnonzero(chosen[self[role]]))
+            table = table if layer is None else table.to_crs(WGS84)
+            parts.append(table.assign(role=role, site=table.index.astype(object)))
+        return pd.concat(parts).set_axis(self.labels[chosen])

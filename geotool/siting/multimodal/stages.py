@@ -1,0 +1,104 @@
+"""The two covering stages, over clauses: the cheapest full cover, and the best within limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pulp
+
+from data_pipeline.arrays import Bools
+from geotool.solver.clauses import Clauses
+from geotool.solver.deadline import Deadline
+from geotool.solver.exchange import Bundles, Choice, Limits, grow, prune, swap
+from geotool.solver.milp import (
+    Model,
+    Solver,
+    Variables,
+    add_variables,
+    set_start,
+    solve,
+    total,
+    values,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """With `greedy`, the greedy choice is the answer, and the MILP's relaxation gives its bound."""
+
+    clauses: Clauses
+    limits: Limits
+    bundles: Bundles
+    deadline: Deadline
+    solver: Solver
+    max_gap: float
+    greedy: bool = False
+
+    def cheapest_cover(self) -> Choice:
+        """Minimise the cost of giving every point the highest level that any plan gives it."""
+        clauses, costs = self.clauses, self.limits.costs
+        wanted = clauses.levels(np.ones(len(costs), dtype=bool))
+
+        model, is_open, works = self._start_model(pulp.LpMinimize)
+        model += total(is_open, costs)
+        for group, sites, entries in clauses.each_row():
+            if wanted[group]:
+                model += total(works[sites], np.minimum(entries, wanted[group])) >= int(
+                    wanted[group]
+                )
+
+        start = self._greedy_choice(theta=0.5)
+        if (clauses.levels(start) < wanted).any():  # Time ran out before the cover was whole.
+            start = prune(partial(clauses.score, theta=0.5), self.limits, np.ones_like(start))
+        found, bound = self._solve(model, is_open, start)
+        best = min(start, found, key=lambda chosen: costs[chosen].sum())
+        return Choice(best, max(bound, float(costs[self.limits.cheapest()].sum())))
+
+    def best_cover(self, theta: float = 1.0) -> Choice:
+        """Maximise θ × weight covered at all + (1 − θ) × weight covered to the standard."""
+        clauses, score = self.clauses, partial(self.clauses.score, theta=theta)
+        start = self._greedy_choice(theta)
+        if not self.greedy:
+            start = swap(score, self.limits, start, self.deadline.part(0.2))
+        ceiling = score(np.ones(len(start), dtype=bool))
+        if score(start) >= ceiling:
+            return Choice(prune(score, self.limits, start), ceiling)
+
+        model, is_open, works = self._start_model(pulp.LpMaximize)
+        share = clauses.weights / ceiling
+        at_all = add_variables(model, "covered", len(share))
+        standard = add_variables(model, "standard", len(share), whole=not self.greedy and theta < 1)
+        model += theta * total(at_all, share) + (1 - theta) * total(standard, share)
+        for group, sites, entries in clauses.each_row():
+            model += at_all[group] <= total(works[sites])
+            if theta < 1:
+                model += at_all[group] + standard[group] <= total(works[sites], entries)
+        for group in range(len(share)):
+            model += standard[group] <= at_all[group]
+
+        set_start(standard, (clauses.levels(start) == 2) * 1)
+        found, bound = self._solve(model, is_open, start)
+        return Choice(
+            prune(score, self.limits, max(start, found, key=score)), min(bound, 1) * ceiling
+        )
+
+    def _start_model(self, sense: int) -> tuple[Model, Variables, Variables]:
+        model = pulp.LpProblem("multimodal_cover", sense)
+        is_open = add_variables(model, "open", len(self.limits.costs), whole=not self.greedy)
+        self.limits.constrain(model, is_open)
+        return model, is_open, self.clauses.working_sites(model, is_open)
+
+    def _greedy_choice(self, theta: float) -> Bools:
+        # At θ = 0 a first depot would gain nothing, and the choice would never start.
+        progress = partial(self.clauses.score, theta=max(theta, 0.01))
+        grown = grow(progress, self.limits, self.limits.cheapest(), self.bundles, self.deadline)
+        return prune(progress, self.limits, grown)
+
+    def _solve(self, model: Model, is_open: Variables, start: Bools) -> tuple[Bools, float]:
+        set_start(is_open, start * 1)
+        outcome = solve(model, self.deadline.part(0.9), self.solver, max_gap=self.max_gap)
+        return (
+            values(is_open) > 0.5 if outcome.found and not self.greedy else start
+        ), outcome.bound

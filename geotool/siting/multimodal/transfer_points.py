@@ -1,0 +1,178 @@
+"""Where ambulances meet helicopters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Bools, Floats
+from data_pipeline.errors import InfeasibleError, InputError, check_number, listed, warn
+from data_pipeline.travel.air_ground import AirGroundTimes
+from geotool.results.plan import Plan, percent
+from geotool.siting.answer import ids_at, true_bound
+from geotool.siting.multimodal.facilities import ROUNDING_MIN, Facilities, demand_weights
+from geotool.siting.multimodal.stages import Stages
+from geotool.siting.problem import Ids, Numbers, label_demand
+from geotool.solver.clauses import NO_SITES, Clause, Clauses
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
+from geotool.solver.exchange import swap
+from geotool.solver.milp import Solver
+from geotool.solver.relay import Relay, least_total_time
+
+
+def locate_transfer_points(
+    times: AirGroundTimes,
+    weights: Numbers | None = None,
+    *,
+    p: int | None = None,
+    budget: float | None = None,
+    costs: Mapping[str, Numbers] | None = None,
+    within_min: float | None = None,
+    transfer_min: float = 1.0,
+    existing: Mapping[str, Ids] | None = None,
+    max_moves: int | Mapping[str, int] = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    max_gap: float = 0.0,
+    solver: Solver = None,
+) -> Plan:
+    """Choose transfer points, and with a budget also helicopter bases.
+
+    From the moment that the ambulance leaves the scene j, a patient takes the quickest of:
+
+        ground    road(j,c)
+        base      road(j,h) + transfer + air(h,c)
+        transfer  max(road(j,r), t(h,r)) + transfer + air(r,c)
+
+    The objective is the least sum of weight × minutes (the Lorestan model), or with `within_min`
+    the most weight in hospital in time (Monai, 2017). Sites that would add nothing stay closed.
+
+    Args:
+        times: The legs of each trip, from `air_ground_times`.
+        p: The number of transfer points. Every helicopter base in `times` then stands.
+        budget: Instead of `p`, what bases and transfer points may cost together.
+        costs: A number or Series for each role: "helicopter" (50) and "transfer_point" (1).
+            `existing` and `max_moves` also go by role.
+    """
+    with time_limit(time_limit_s) as deadline:
+        weight = demand_weights(times, weights)
+        if (p is None) == (budget is None):
+            raise InputError("Give either p, the number of transfer points, or a budget.")
+        sites = Facilities(times, "helicopter", "transfer_point")
+        counts = None if p is None else {"transfer_point": p}
+        if p is not None and isinstance(existing or {}, Mapping):
+            existing = {"helicopter": times.places("helicopter")[0], **(existing or {})}
+            max_moves = (
+                max_moves if isinstance(max_moves, Mapping) else {"transfer_point": max_moves}
+            )
+        limits = sites.limits(
+            counts=counts, budget=budget, costs=costs, existing=existing, max_moves=max_moves
+        )
+        everyone = _relay(times, weight, check_number("transfer_min", transfer_min))
+        relay, gap = everyone.of(_reachable(sites, everyone)), check_number("max_gap", max_gap)
+        if within_min is None:
+            admit_by = np.inf
+            choice = least_total_time(relay, limits, deadline, solver, gap)
+            is_open = choice.is_open
+        else:
+            admit_by = check_number("within_min", within_min) + ROUNDING_MIN
+            clauses = _clauses(sites, relay, admit_by)
+            choice = Stages(clauses, limits, relay.pairs(), deadline, solver, gap).best_cover()
+            is_open = swap(clauses.score, limits, choice.is_open, deadline, tie_break=relay.score)
+
+    demand = _trips(sites, everyone, is_open, admit_by)
+    label, share = label_demand(weights), float(weight @ demand["covered"] / weight.sum())
+    if within_min is None:
+        _refuse_stranded(demand, everyone)
+        served = demand[demand["covered"]]
+        objective = float(served["weight"] @ served["minutes"])
+        outcome = f"in {objective / served['weight'].sum():.1f} minutes on average"
+    else:
+        objective, outcome = float(weight @ demand["covered"]), f"within {within_min:g} minutes"
+    return sites.plan(
+        limits,
+        is_open,
+        demand,
+        model="locate_transfer_points",
+        objective=objective,
+        bound=true_bound(objective, choice.bound, maximise=within_min is not None),
+        within_min=within_min,
+        demand_label=label,
+        headline=f"With {sites.count(is_open)}, {percent(share)} of {label} are in hospital "
+        + outcome,
+        figures={"cost": float(limits.costs[is_open].sum())},
+    )
+
+
+def _relay(times: AirGroundTimes, weight: Floats, transfer_min: float) -> Relay:
+    from_base = transfer_min + times.minutes("helicopter_to_hospital").min(axis=1)
+    return Relay(
+        weights=weight,
+        direct=times.minutes("demand_to_hospital_by_road").min(axis=1),
+        via_base=times.minutes("demand_to_helicopter") + from_base,
+        to_pad=times.minutes("demand_to_transfer"),
+        base_to_pad=times.minutes("helicopter_to_transfer"),
+        from_pad=transfer_min + times.minutes("transfer_to_hospital").min(axis=1),
+    )
+
+
+def _reachable(sites: Facilities, relay: Relay) -> Bools:
+    """Mark the weighted points that some plan gets to hospital, and report the others."""
+    weighted, possible = relay.weights > 0, np.isfinite(relay.least_minutes())
+    ids = sites.demand_ids[weighted & ~possible]
+    message = f"No road leads from {listed(ids)} to a hospital, a base or a transfer point."
+    if not (weighted & possible).any():
+        raise InfeasibleError(f"{message} Check the roads and the scenario.")
+    if len(ids):
+        rows = pd.DataFrame({"weight": relay.weights[weighted & ~possible]}, index=ids)
+        warn(f"{message} The plan serves the rest.", rows=rows, name="uncoverable")
+    return weighted & possible
+
+
+def _refuse_stranded(demand: pd.DataFrame, relay: Relay) -> None:
+    stranded = ~demand["covered"] & (relay.weights > 0) & np.isfinite(relay.least_minutes())
+    if stranded.any():
+        raise InfeasibleError(
+            f"{listed(demand.index[stranded])} can get to hospital only by air, and no plan that "
+            "serves them all was found. Raise p or the budget, or give within_min."
+        )
+
+
+def _clauses(sites: Facilities, relay: Relay, admit_by: float) -> Clauses:
+    """Whether a helicopter serves a pad in time does not depend on the patient: one row a point."""
+    in_time = np.hstack([relay.via_base, relay.to_pad + relay.from_pad]) <= admit_by
+
+    def clauses_of(point: int) -> list[Clause]:
+        return (
+            [] if relay.direct[point] <= admit_by else [(NO_SITES, np.flatnonzero(in_time[point]))]
+        )
+
+    demand = ((weight, clauses_of(point)) for point, weight in enumerate(relay.weights))
+    serves_pad = relay.base_to_pad + relay.from_pad <= admit_by
+    return Clauses.merge(demand, len(sites), sites.pads_needing(serves_pad))
+
+
+def _trips(sites: Facilities, relay: Relay, is_open: Bools, admit_by: float) -> pd.DataFrame:
+    """Work out each point's quickest way to hospital."""
+    base, via_base = sites.quickest("helicopter", is_open, relay.via_base.T)
+    pad_base, arrival = sites.quickest("helicopter", is_open, relay.base_to_pad)
+    meetings = np.maximum(relay.to_pad, arrival) + relay.from_pad
+    pad, via_pad = sites.quickest("transfer_point", is_open, meetings.T)
+    totals = np.array([relay.direct, via_base, via_pad])
+    minutes = totals.min(axis=0)
+    mode = np.where(np.isfinite(minutes), totals.argmin(axis=0), -1)
+    base_of_site = np.concatenate([sites["helicopter"], pad_base, [-1]])
+    handover = np.select([mode == 1, mode == 2], [base, pad], -1)
+    return pd.DataFrame(
+        {
+            "weight": relay.weights,
+            "base": sites.named(handover),
+            "minutes": minutes,
+            "covered": (mode >= 0) & (minutes <= admit_by),
+            "mode": ids_at(pd.Index(["ground", "base", "transfer"]), mode),
+            "helicopter": sites.named(base_of_site[handover]),
+            "transfer_point": sites.named(np.where(mode == 2, pad, -1)),
+        },
+        index=sites.demand_ids,
+    )

@@ -1,0 +1,117 @@
+"""Trauma centres and helicopter bases, sited together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Bools
+from data_pipeline.errors import check_number
+from data_pipeline.travel.air_ground import AirGroundTimes
+from geotool.results.plan import Plan, percent
+from geotool.siting.answer import ids_at, true_bound
+from geotool.siting.multimodal.facilities import ROUNDING_MIN, Facilities, demand_weights
+from geotool.siting.multimodal.stages import Stages
+from geotool.siting.problem import Ids, Numbers, label_demand
+from geotool.solver.clauses import Clause, Clauses, staircase
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
+from geotool.solver.exchange import swap
+from geotool.solver.milp import Solver
+
+
+def locate_trauma_system(
+    times: AirGroundTimes,
+    weights: Numbers | None = None,
+    *,
+    within_min: float,
+    p_centres: int,
+    p_helicopters: int,
+    existing: Mapping[str, Ids] | None = None,
+    max_moves: int | Mapping[str, int] = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    max_gap: float = 0.0,
+    solver: Solver = None,
+) -> Plan:
+    """Choose trauma centres among the hospitals, and helicopter bases (TRAMAH; Branas et al.).
+
+    Maximises the weight that is in an open centre c within `within_min`: by road, road(j,c), or by
+    air from an open base h, t(h,j) + air(j,c). Sites that would add nothing stay closed.
+
+    Args:
+        times: The legs of each trip, from `air_ground_times`.
+        existing: Ids for each role, "trauma_centre" and "helicopter". They count towards the two
+            numbers. `max_moves` is one number for each role, or a dict by role.
+    """
+    with time_limit(time_limit_s) as deadline:
+        weight = demand_weights(times, weights)
+        admit_by = check_number("within_min", within_min) + ROUNDING_MIN
+        sites = Facilities(times, "helicopter", "trauma_centre")
+        counts = {"helicopter": p_helicopters, "trauma_centre": p_centres}
+        limits = sites.limits(counts=counts, existing=existing, max_moves=max_moves)
+        bases, centres = sites["helicopter"], sites["trauma_centre"]
+        fly = times.minutes("helicopter_to_demand")
+        by_air = times.minutes("demand_to_hospital_by_air")
+        by_road = times.minutes("demand_to_hospital_by_road")
+
+        def clauses_of(point: int) -> list[Clause]:
+            order = np.argsort(fly[:, point], kind="stable")
+            reach = np.searchsorted(fly[order, point], admit_by - by_air[point], "right")
+            return staircase(bases[order], 0, centres, reach, centres[by_road[point] <= admit_by])
+
+        def promptness(is_open: Bools) -> float:
+            arrival = fly[is_open[bases]].min(axis=0, initial=np.inf)[:, None]
+            chosen = is_open[centres]
+            minutes = np.minimum(by_road[:, chosen], arrival + by_air[:, chosen])
+            return -float(weight @ minutes.min(axis=1, initial=4 * admit_by))
+
+        points = np.flatnonzero(weight)
+        clauses = Clauses.merge(((weight[j], clauses_of(j)) for j in points), len(sites))
+        pairs = {(bases[fly[:, j].argmin()], centres[by_air[j].argmin()]) for j in points}
+        gap = check_number("max_gap", max_gap)
+        choice = Stages(clauses, limits, sorted(pairs), deadline, solver, gap).best_cover()
+        is_open = swap(clauses.score, limits, choice.is_open, deadline, tie_break=promptness)
+
+    demand = _trips(sites, is_open, admit_by)
+    demand.insert(0, "weight", weight)
+    covered, label = float(weight @ demand["covered"]), label_demand(weights)
+    return sites.plan(
+        limits,
+        is_open,
+        demand,
+        model="locate_trauma_system",
+        objective=covered,
+        bound=true_bound(covered, choice.bound, maximise=True),
+        within_min=within_min,
+        demand_label=label,
+        headline=f"With {sites.count(is_open)}, {percent(covered / weight.sum())} of {label} are "
+        f"in a centre within {within_min:g} minutes",
+    )
+
+
+def _trips(sites: Facilities, is_open: Bools, admit_by: float) -> pd.DataFrame:
+    """Work out each point's quickest way into an open centre, from the matrices alone."""
+    minutes = sites.times.minutes
+    base, arrival = sites.quickest("helicopter", is_open, minutes("helicopter_to_demand"))
+    road_centre, drive = sites.quickest(
+        "trauma_centre", is_open, minutes("demand_to_hospital_by_road").T
+    )
+    air_centre, flight = sites.quickest(
+        "trauma_centre", is_open, minutes("demand_to_hospital_by_air").T
+    )
+    flies, total = arrival + flight < drive, np.minimum(drive, arrival + flight)
+    centre = sites.named(np.where(flies, air_centre, road_centre))
+    return pd.DataFrame(
+        {
+            "base": centre,
+            "minutes": total,
+            "covered": total <= admit_by,
+            "mode": ids_at(
+                pd.Index(["ground", "air"]), np.where(np.isfinite(total), flies * 1, -1)
+            ),
+            "helicopter": sites.named(np.where(flies, base, -1)),
+            "trauma_centre": centre,
+        },
+        index=sites.demand_ids,
+    )
