@@ -1,0 +1,104 @@
+"""Independent tasks, run on this machine's cores or on a Dask cluster."""
+
+import pickle
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from data_pipeline.compiled import on_every_core
+from data_pipeline.errors import GeotoolError, InputError
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def map_tasks(
+    function: Callable[[Shared, Item], Outcome],
+    items: Iterable[Item],
+    *,
+    shared: Shared,
+    client: Any = None,
+) -> list[Outcome]:
+    """Give `function(shared, item)` for each item, in order.
+
+    `client` is a Dask client or a scheduler's address; without one, threads do the work.
+    `shared` travels to each worker once.
+    """
+    outcomes: dict[int, Outcome] = {}
+    run_tasks(function, list(items), outcomes.__setitem__, shared=shared, client=client)
+    return [outcomes[position] for position in range(len(outcomes))]
+
+
+def run_tasks(
+    function: Callable[[Shared, Item], Outcome],
+    items: Sequence[Item],
+    receive: Callable[[int, Outcome], None],
+    *,
+    shared: Shared,
+    client: Any = None,
+) -> None:
+    """Hand each item's position and outcome to `receive` as it comes, and keep none of them."""
+    if client is None:
+        on_every_core(lambda at: receive(at, function(shared, items[at])), range(len(items)))
+        return
+    with connected(client) as dask_client:
+        _run_on_cluster(function, items, receive, shared, dask_client)
+
+
+@contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """Yield a Dask client: the one given, or one to the given address that is closed afterwards."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('A cluster needs Dask: pip install "dask[distributed]".') from error
+    if isinstance(client, Client):
+        yield client
+        return
+    if not isinstance(client, str):
+        raise InputError(f"client must be a Dask Client or a scheduler's address, not {client!r}.")
+    try:
+        own = Client(client, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {client} ({error}). Check the address."
+        ) from error
+    with own:
+        yield own
+
+
+def _run_on_cluster(
+    function: Callable[[Shared, Item], Outcome],
+    items: Sequence[Item],
+    receive: Callable[[int, Outcome], None],
+    shared: Shared,
+    client: Any,
+) -> None:
+    from distributed import KilledWorker, as_completed
+    from distributed.protocol.pickle import dumps
+
+    # Scattered data dies with its worker. The scheduler can run a task again, so the shared
+    # data is the outcome of one. The partials keep Dask from searching the arguments for keys.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        loaded = client.submit(pickle.loads, dumps(shared), pure=False)
+    waiting = {
+        client.submit(partial(_call, function, item), loaded, pure=False): position
+        for position, item in enumerate(items)
+    }
+    try:
+        for future in as_completed(waiting, loop=client.loop):
+            receive(waiting.pop(future), future.result())
+    except KilledWorker as error:
+        raise GeotoolError(
+            "One task ended several Dask workers in turn. Give each worker more memory."
+        ) from error
+    finally:
+        client.cancel([*waiting, loaded])
+
+
+def _call(function: Callable[[Shared, Item], Outcome], item: Item, shared: Shared) -> Outcome:
+    return function(shared, item)

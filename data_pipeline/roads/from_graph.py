@@ -1,0 +1,122 @@
+"""Ways from an OSMnx graph, simplified or not, in any CRS."""
+
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from data_pipeline.arrays import Floats, Ints
+from data_pipeline.errors import InputError
+from data_pipeline.geodesy import WGS84
+from data_pipeline.read.osm import Ways
+from data_pipeline.roads.build import STATED_LENGTH
+from data_pipeline.roads.rules import Rules
+from data_pipeline.roads.tags import Columns, as_tags
+
+
+def read_graphml(path: Path) -> Any:
+    """Open a graph that OSMnx saved."""
+    import networkx
+    import osmnx
+
+    try:
+        return osmnx.load_graphml(path)
+    except (ParseError, networkx.NetworkXError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} cannot be read as GraphML ({error}). Save it again with osmnx.save_graphml."
+        ) from error
+
+
+def ways_of_graph(graph: Any, columns: Columns, rules: Rules, crs: object) -> tuple[Ways, Rules]:
+    """Give each edge as a way named by its `osmid`, with the rules that fit its classes."""
+    edges = list(graph.edges(data=True))
+    if not edges:
+        raise InputError("The graph has no edges. Pass a street network, as OSMnx makes.")
+    if not graph.is_directed():  # OSMnx keeps the direction of such an edge in two attributes.
+        edges = [(data.get("from", u), data.get("to", v), data) for u, v, data in edges]
+    table = pd.DataFrame([data for _, _, data in edges], dtype=object)
+    number = {node: position for position, node in enumerate(graph)}
+    ends = np.array([(number[u], number[v]) for u, v, _ in edges])
+    way, node, xy = _points(table, ends, _node_positions(graph))
+
+    tags, rules = as_tags(table, columns, rules)
+    tags[STATED_LENGTH] = _numbers(table, "length")
+    if columns.speed is None:
+        _fill_speeds(tags, table)
+    if graph.is_directed() and columns.direction is None:
+        _follow_edges(tags, table)
+    if "osmid" in table:
+        tags.index = pd.Index([tuple(i) if isinstance(i, list) else i for i in table["osmid"]], tupleize_cols=False)  # fmt: skip
+    return Ways(tags, way, node, _in_degrees(xy, graph.graph.get("crs", crs))), rules
+
+
+def _node_positions(graph: Any) -> Floats:
+    try:
+        return np.array([(data["x"], data["y"]) for _, data in graph.nodes(data=True)], dtype=float)
+    except (KeyError, ValueError, TypeError) as error:
+        raise InputError(
+            "Each node of the graph needs the numbers x and y, as in OSMnx."
+        ) from error
+
+
+def _points(table: pd.DataFrame, ends: Ints, node_xy: Floats) -> tuple[Ints, Ints, Floats]:
+    """List the points of all edges: each one's edge, node and position."""
+    lines = shapely.linestrings(node_xy[ends])
+    if "geometry" in table:
+        drawn = table["geometry"].to_numpy()
+        lines = np.where([isinstance(line, shapely.LineString) for line in drawn], drawn, lines)
+        start = shapely.get_coordinates(shapely.get_point(lines, 0))
+        to_tail, to_head = np.linalg.norm(node_xy[ends] - start[:, None], axis=2).T
+        lines = np.where(to_head < to_tail, shapely.reverse(lines), lines)
+    xy, way = shapely.get_coordinates(lines, return_index=True)
+    # The two directions of a street share their bends; a bridge and the road under it do not.
+    bends = pd.DataFrame(np.column_stack([np.sort(ends)[way], xy]))
+    node = len(node_xy) + bends.groupby(list(bends), sort=False, dropna=False).ngroup().to_numpy()
+    first = np.searchsorted(way, np.arange(len(ends)))
+    tips = np.column_stack([first, np.append(first[1:], len(way)) - 1])
+    node[tips], xy[tips] = ends, node_xy[ends]
+    return way, node, xy
+
+
+def _numbers(table: pd.DataFrame, column: str) -> Floats:
+    values = table.reindex(columns=[column])[column]
+    return np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
+
+
+def _fill_speeds(tags: pd.DataFrame, table: pd.DataFrame) -> None:
+    """Where there is no speed limit, use the time or speed that the user gave the edge."""
+    seconds = _numbers(table, "travel_time")
+    by_time = 3.6 * _numbers(table, "length") / np.where(seconds > 0, seconds, np.nan)
+    speed_kmh = np.where(np.isnan(by_time), _numbers(table, "speed_kph"), by_time)
+    missing = tags["maxspeed"].isna().to_numpy() & (speed_kmh > 0)
+    tags.loc[missing, "maxspeed"] = [f"{speed:.15f}" for speed in speed_kmh[missing]]
+
+
+def _follow_edges(tags: pd.DataFrame, table: pd.DataFrame) -> None:
+    """Make each way run as its edge does."""
+    flags = table.reindex(columns=["reversed"])["reversed"]
+    against = np.array([flag is True for flag in flags])
+    tags.loc[against, "maxspeed:forward"] = tags.loc[against, "maxspeed:backward"]
+    # OSMnx makes a motorway two-way unless it is tagged otherwise.
+    tags.loc[against & (tags["highway"] == "motorway").to_numpy(), "highway"] = None
+    tags["oneway"] = "yes"
+
+
+def _in_degrees(xy: Floats, crs: object) -> Floats:
+    try:
+        transformer = pyproj.Transformer.from_crs(crs or WGS84, WGS84, always_xy=True)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(
+            f"The graph's CRS, {crs!r}, is not known. Name it in graph['crs']."
+        ) from error
+    lonlat = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    if (np.abs(lonlat) > (360, 90)).any():
+        raise InputError(
+            "The graph's x and y are not longitudes and latitudes. Name their CRS in "
+            "G.graph['crs'], as OSMnx does."
+        )
+    return lonlat

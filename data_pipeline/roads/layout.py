@@ -1,0 +1,63 @@
+"""Where the roads run. Damage changes only their minutes, so all scenarios share one layout."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.roads.connected import index_joinable
+from data_pipeline.roads.hierarchy import Hierarchy, build_hierarchy
+from data_pipeline.roads.segments import SegmentIndex, Snaps, between
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Layout:
+    """Vertices at `lonlat`, joined by straight segments. No two segments have the same `ends`.
+
+    `allowed` has a column for travel from a segment's first end to its second, and one for back.
+    `way` is each segment's row in the table `ways`; `twins` lists, as (way, segment), the other
+    ways that run along it.
+    """
+
+    lonlat: Floats
+    ends: Ints
+    length_m: Floats
+    allowed: Bools
+    ways: pd.DataFrame
+    way: Ints
+    twins: Ints
+
+    def snap(self, lonlat: Floats) -> Snaps:
+        """Find where each place joins the undamaged, connected network."""
+        return self._joinable.snap(lonlat)
+
+    def comes_within(self, lonlat: Floats, distance_m: float) -> bool:
+        """Tell whether any of the places lies about this near to the network."""
+        return self._joinable.comes_within(lonlat, distance_m)
+
+    def segments_of(self, ways: Bools) -> Bools:
+        """Mark the segments along which the marked ways run."""
+        marked = ways[self.way]
+        marked[self.twins[ways[self.twins[:, 0]], 1]] = True
+        return marked
+
+    @cached_property
+    def middles(self) -> Floats:
+        """The longitude and latitude halfway along each segment."""
+        return between(self.lonlat[self.ends[:, 0]], self.lonlat[self.ends[:, 1]], 0.5)
+
+    @cached_property
+    def degree(self) -> Ints:
+        """How many segments meet at each vertex."""
+        return np.bincount(self.ends.ravel())
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        """The shortcuts that make searches quick, whatever the speeds."""
+        return build_hierarchy(len(self.lonlat), self.ends)
+
+    @cached_property
+    def _joinable(self) -> SegmentIndex:
+        return index_joinable(self)

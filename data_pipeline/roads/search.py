@@ -1,0 +1,161 @@
+"""Many-to-many searches of a hierarchy: Dijkstra up and across the core, then one sweep down.
+
+The sweep visits only what lies above a target, and serves several sources at once. After Delling,
+Goldberg and Werneck (2011), "Faster batched shortest paths in road networks".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from data_pipeline.arrays import Floats, Ints
+from data_pipeline.compiled import kernel
+from data_pipeline.roads.groups import row_starts
+from data_pipeline.roads.hierarchy import Hierarchy
+
+LANES = 16
+
+
+@dataclass(frozen=True)
+class Doors:
+    """For each point, the two vertices through which it is left or reached, and the minutes."""
+
+    vertex: Ints
+    minutes: Floats
+
+
+@dataclass(frozen=True)
+class _Arcs:
+    """The arcs at vertex v are `first[v]` to `first[v + 1]`; each has its `other` end."""
+
+    first: Ints
+    other: Ints
+    minutes: Floats
+
+    @classmethod
+    def open_ones(cls, count: int, at: Ints, other: Ints, minutes: Floats) -> "_Arcs":
+        kept = np.flatnonzero(np.isfinite(minutes))
+        kept = kept[np.argsort(at[kept], kind="stable")]
+        return cls(row_starts(at[kept], count), other[kept], minutes[kept])
+
+
+class Search:
+    """The part of a hierarchy that lies between some sources and some targets."""
+
+    def __init__(
+        self, hierarchy: Hierarchy, link_minutes: Floats, sources: Doors, targets: Doors
+    ) -> None:
+        source_ranks, target_ranks = hierarchy.rank[sources.vertex], hierarchy.rank[targets.vertex]
+        climbed = hierarchy.above(source_ranks.ravel())
+        swept = hierarchy.above(target_ranks.ravel())
+        number = (np.cumsum(climbed | swept) - 1).astype(np.int32)
+        self._count = int(number[-1]) + 1
+        self._sources = Doors(number[source_ranks], sources.minutes)
+        self._targets = Doors(number[target_ranks], targets.minutes)
+
+        lower, upper = hierarchy.lower, hierarchy.upper
+        in_core = lower >= hierarchy.first_core
+        up, down = np.flatnonzero(climbed[lower]), np.flatnonzero(swept[lower] & ~in_core)
+        self._climb = _Arcs.open_ones(
+            self._count,
+            number[np.concatenate([lower[up], upper[in_core]])],
+            number[np.concatenate([upper[up], lower[in_core]])],
+            np.concatenate([link_minutes[up, 0], link_minutes[in_core, 1]]),
+        )
+        self._descent = _Arcs.open_ones(
+            self._count, number[lower[down]], number[upper[down]], link_minutes[down, 1]
+        )
+
+    def minutes_from(self, sources: slice, max_min: float) -> Floats:
+        """Give the minutes from some sources to every target. Beyond `max_min` they may be high."""
+        climb, descent, targets = self._climb, self._descent, self._targets
+        door, door_min = self._sources.vertex[sources], self._sources.minutes[sources]
+        table = np.empty((len(door), len(targets.vertex)))
+        reached = np.empty((self._count, LANES))
+        heap_min, heap_vertex = np.empty(len(climb.other) + 2), np.empty(len(climb.other) + 2, int)
+        for start in range(0, len(door), LANES):
+            batch = slice(start, start + LANES)
+            reached.fill(np.inf)
+            _climb(
+                *(climb.first, climb.other, climb.minutes, door[batch], door_min[batch]),
+                *(max_min, heap_min, heap_vertex, reached),
+            )
+            _descend(descent.first, descent.other, descent.minutes, reached)
+            _arrive(targets.vertex, targets.minutes, reached, table[batch])
+        return table
+
+
+@kernel
+def _climb(
+    first: Ints,
+    head: Ints,
+    minutes: Floats,
+    door: Ints,
+    door_min: Floats,
+    max_min: float,
+    heap_min: Floats,
+    heap_vertex: Ints,
+    reached: Floats,
+) -> None:
+    """Run Dijkstra's search from each source, into its own lane of `reached`."""
+    for lane in range(len(door)):
+        size = np.int64(0)
+        for side in range(2):
+            reached[door[lane, side], lane] = door_min[lane, side]
+            size = _push(heap_min, heap_vertex, size, door_min[lane, side], door[lane, side])
+        while size > 0:
+            time, vertex = heap_min[0], heap_vertex[0]
+            size = _pop(heap_min, heap_vertex, size)
+            if time > reached[vertex, lane]:
+                continue
+            for arc in range(first[vertex], first[vertex + 1]):
+                arrival = time + minutes[arc]
+                if arrival < reached[head[arc], lane] and arrival <= max_min:
+                    reached[head[arc], lane] = arrival
+                    size = _push(heap_min, heap_vertex, size, arrival, head[arc])
+
+
+@kernel
+def _push(times: Floats, vertices: Ints, size: np.int64, time: float, vertex: int) -> np.int64:
+    place = size
+    while place > 0 and times[(place - 1) >> 1] > time:
+        parent = (place - 1) >> 1
+        times[place], vertices[place], place = times[parent], vertices[parent], parent
+    times[place], vertices[place] = time, vertex
+    return size + 1
+
+
+@kernel
+def _pop(times: Floats, vertices: Ints, size: np.int64) -> np.int64:
+    last, place = size - 1, 0
+    while 2 * place + 1 < last:
+        child = 2 * place + 1
+        if times[child + 1] < times[child]:
+            child += 1
+        if times[child] >= times[last]:
+            break
+        times[place], vertices[place], place = times[child], vertices[child], child
+    times[place], vertices[place] = times[last], vertices[last]
+    return last
+
+
+@kernel
+def _descend(first: Ints, tail: Ints, minutes: Floats, reached: Floats) -> None:
+    """Pass the times down from the highest vertex to the lowest, in all lanes together."""
+    for vertex in range(len(reached) - 1, -1, -1):
+        for arc in range(first[vertex], first[vertex + 1]):
+            above, step = tail[arc], minutes[arc]
+            for lane in range(LANES):
+                arrival, best = reached[above, lane] + step, reached[vertex, lane]
+                reached[vertex, lane] = arrival if arrival < best else best
+
+
+@kernel
+def _arrive(door: Ints, door_min: Floats, reached: Floats, table: Floats) -> None:
+    """Reach each target through the better of its two doors."""
+    for target in range(len(door)):
+        one, other = door[target, 0], door[target, 1]
+        one_min, other_min = door_min[target, 0], door_min[target, 1]
+        for lane in range(len(table)):
+            by_one, by_other = reached[one, lane] + one_min, reached[other, lane] + other_min
+            table[lane, target] = by_one if by_one < by_other else by_other
