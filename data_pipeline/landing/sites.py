@@ -1,0 +1,221 @@
+"""Helicopter landing sites: finding them, screening them, and picking the usable ones."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from data_pipeline.arrays import Floats
+from data_pipeline.errors import check_number, listed, warn
+from data_pipeline.geodesy import WGS84, as_points, metric_crs, positions
+from data_pipeline.helicopters import Helicopter, get_helicopter
+from data_pipeline.landing import tags
+from data_pipeline.landing.screening import Screen, Verdict
+from data_pipeline.progress import progress
+from data_pipeline.read.elevation import Elevation, ElevationSource, read_elevation
+from data_pipeline.read.files import existing_file, local_path
+from data_pipeline.read.flags import read_flags
+from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.read.osm import is_osm_file
+from data_pipeline.read.osm_features import read_features, region_outline
+from data_pipeline.read.places import check_overlap
+
+_COLUMNS = ["name", "kind", "usable", "night", "reason", "declared", "clear_m", "slope_deg"]
+
+
+def find_landing_sites(
+    source: LayerSource,
+    *,
+    elevation: ElevationSource | None = None,
+    helicopter: str | Helicopter = "H145",
+    region: LayerSource | None = None,
+    max_slope_deg: float = 7,
+    obstacles: LayerSource | None = None,
+) -> gpd.GeoDataFrame:
+    """Find where a helicopter may land, in an OpenStreetMap file or a layer of your own.
+
+    Helipads, heliports, aerodromes, emergency landing sites and your own points are declared, and
+    trusted. Pitches, stadiums, open ground and your own polygons are screened. They need a circle
+    of twice the helicopter's length D that is clear of obstacles, 4D × 2D at night (UK CAA, AMC1
+    SPA.HEMS.125(b)(4)), and, given `elevation`, a slope of at most `max_slope_deg`. `obstacles` is
+    a further OpenStreetMap file or layer to keep clear of. Sites outside `region` are left out.
+
+    Gives a point for each site at its best spot, with `name`, `kind`, `usable`, `night`, the
+    `reason` for a rejection, `declared`, `clear_m` (the clear circle's diameter), `slope_deg` and
+    `height_m`. These are candidates to survey, not approved sites.
+    """
+    length_m = get_helicopter(helicopter).length_m
+    max_slope_deg = check_number("max_slope_deg", max_slope_deg, at_most=90)
+    heights = None if elevation is None else read_elevation(elevation)
+    sites, in_the_way = _read_osm(source) if _is_osm(source) else _read_own(source)
+    outline = None if region is None else region_outline(region, sites, "the landing sites")
+    if outline is not None:
+        sites = sites[sites.to_crs(WGS84).intersects(outline)]
+    crs = metric_crs(positions(sites)) if len(sites) else pyproj.CRS(3857)
+    in_the_way = in_the_way.to_crs(crs)
+    if obstacles is not None:
+        in_the_way = pd.concat([in_the_way, _read_obstacles(obstacles, sites).to_crs(crs)])
+    slope_deg = _slope_gauge(heights, crs, length_m)
+    sites = _screen(sites.to_crs(crs), Screen(length_m, in_the_way, slope_deg, max_slope_deg))
+    sites["slope_deg"] = slope_deg(shapely.get_coordinates(sites.geometry.array)).round(1)
+    sites = sites.to_crs(WGS84)
+    if outline is not None:
+        sites = sites[sites.intersects(outline)]
+    lonlat = shapely.get_coordinates(sites.geometry.array)
+    sites["height_m"] = np.nan if heights is None else heights.at(lonlat).round()
+    if heights is not None:
+        heights.check_covers(lonlat, sites.index, "landing sites", "Their slope is not checked.")
+    if not sites["usable"].any():
+        warn(_none_usable(sites))
+    return sites[list(dict.fromkeys([*_COLUMNS, "height_m", *sites.columns]))]
+
+
+def usable_sites(landing_sites: LayerSource, *, night: bool = False) -> gpd.GeoDataFrame:
+    """Give the usable sites as points, or those usable at `night`. There may be none.
+
+    A layer without the column `usable` or `night` is taken at its word: all its sites are. An
+    OpenStreetMap file is screened with the defaults of `find_landing_sites`.
+    """
+    sites = read_sites(landing_sites)
+    wanted = read_flags(sites, "usable", default=True)
+    if night:
+        wanted = wanted & read_flags(sites, "night", default=True)
+    return as_points(sites[wanted])
+
+
+def read_sites(
+    landing_sites: LayerSource,
+    *,
+    helicopter: str | Helicopter = "H145",
+    elevation: Elevation | None = None,
+) -> gpd.GeoDataFrame:
+    """Open what was given as `landing_sites=`. Only an OpenStreetMap file is screened."""
+    if isinstance(landing_sites, gpd.GeoDataFrame) and landing_sites.empty:
+        return landing_sites.copy()
+    if _is_osm(landing_sites):
+        return find_landing_sites(landing_sites, helicopter=helicopter, elevation=elevation)
+    return read_layer(landing_sites)
+
+
+def _is_osm(source: LayerSource) -> bool:
+    return isinstance(source, str | os.PathLike) and is_osm_file(local_path(source))
+
+
+def _classify(element_tags: Any) -> str | None:
+    """Name an element by its kind of site, the obstacle or fault that it is, or "site:fault"."""
+    site = tags.site_kind(element_tags)
+    if site is None:
+        return tags.obstacle_kind(element_tags)
+    return f"{site}:{tags.ruled_out(element_tags) or ''}"
+
+
+def _read_osm(source: Any) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    features = read_features(
+        existing_file(source),
+        _classify,
+        keys=tags.KEYS,
+        columns=["name", "lit"],
+        linear=tags.LINEAR,
+    )
+    is_obstacle = features["kind"].isin(tags.MARGIN_M)
+    sites = features[~is_obstacle].copy()
+    pairs = [kind.split(":") for kind in sites["kind"]]
+    sites["kind"] = pd.array([kind for kind, _ in pairs], dtype=object)
+    sites["reason"] = pd.array([reason or None for _, reason in pairs], dtype=object)
+    sites["declared"] = sites["kind"].isin(tags.DECLARED_KINDS)
+    sites["night"] = ~(sites["declared"] & (sites.pop("lit") == "no"))
+    # A sports hall or a wooded park is also in the way of the sites that overlap it.
+    blocking = sites.assign(kind=sites["reason"].replace("covered", "building"))
+    blocking = blocking[blocking["kind"].isin(tags.MARGIN_M)]
+    return sites, pd.concat([features[is_obstacle], blocking])[["kind", "geometry"]]
+
+
+def _read_own(source: LayerSource) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    sites = read_layer(source)
+    if sites.geometry.name != "geometry":
+        sites = sites.rename_geometry("geometry")
+    declared = shapely.get_dimensions(sites.geometry.array) == 0
+    given_reason = sites["reason"].fillna("") if "reason" in sites else ""
+    reason = np.where(given_reason == "", "marked as not usable", given_reason)
+    sites = sites.assign(
+        name=sites.get("name"),
+        kind=sites.get("kind", np.where(declared, "landing_site", "field")),
+        reason=np.where(read_flags(sites, "usable", default=True), None, reason),
+        night=read_flags(sites, "night", default=True),
+        declared=declared,
+    )
+    return sites, gpd.GeoDataFrame({"kind": []}, geometry=[], crs=WGS84)
+
+
+def _read_obstacles(source: LayerSource, sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    if _is_osm(source):
+        obstacles = _read_osm(source)[1]
+    else:
+        layer = read_layer(source)
+        kind = layer.get("kind", pd.Series("obstacle", layer.index))
+        kinds = kind.astype(object).where(kind.isin(tags.MARGIN_M), "obstacle").to_numpy()
+        obstacles = gpd.GeoDataFrame({"kind": kinds}, geometry=layer.geometry.array)
+    if len(obstacles) and len(sites):
+        check_overlap(obstacles, sites, "the obstacles", "the landing sites")
+    return obstacles
+
+
+def _slope_gauge(
+    elevation: Elevation | None, crs: pyproj.CRS, length_m: float
+) -> Callable[[Floats], Floats]:
+    """Make the function that measures slope across the clear circle, or across a wider pixel."""
+    if elevation is None:
+        return lambda spots: np.full(len(spots), np.nan)
+    to_degrees = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
+    reach_m = max(length_m, elevation.pixel_m / 2)
+    around = reach_m * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+
+    def slope_deg(spots: Floats) -> Floats:
+        x, y = (spots[:, None] + around).T
+        middle, east, west, north, south = elevation.at(np.stack(to_degrees.transform(x, y), -1))
+        # The steeper half counts, so that a ridge or a gully does not pass for level.
+        rise_x = np.fmax(abs(east - middle), abs(middle - west))
+        rise_y = np.fmax(abs(north - middle), abs(middle - south))
+        return np.asarray(np.degrees(np.arctan(np.hypot(rise_x, rise_y) / reach_m)))
+
+    return slope_deg
+
+
+def _screen(sites: gpd.GeoDataFrame, screen: Screen) -> gpd.GeoDataFrame:
+    """Reduce each site to its best spot, with the verdict on it."""
+    verdicts = []
+    rows = zip(sites.geometry, sites["declared"], sites["reason"], strict=True)
+    with progress("Screening landing sites", len(sites)) as advance:
+        for shape, declared, reason in rows:
+            if pd.isna(reason) and not declared and shape.area > 0:
+                verdicts.append(screen.judge(shape))
+            else:
+                fault = (None if declared else "no outline") if pd.isna(reason) else reason
+                inside = shape.centroid if shape.intersects(shape.centroid) else None
+                spot = inside or shape.point_on_surface()
+                verdicts.append(Verdict(spot, np.nan, fault, night=fault is None))
+            advance(1)
+    return sites.assign(
+        geometry=gpd.GeoSeries([each.spot for each in verdicts], crs=sites.crs).array,
+        usable=np.array([each.reason is None for each in verdicts], dtype=bool),
+        night=sites["night"].to_numpy(bool) & np.array([each.night for each in verdicts], bool),
+        reason=np.array([each.reason for each in verdicts], dtype=object),
+        clear_m=np.round([each.clear_m for each in verdicts], 1),
+    )
+
+
+def _none_usable(sites: gpd.GeoDataFrame) -> str:
+    if sites.empty:
+        return (
+            "No helipad, pitch or open ground was found. Use an extract with all its tags, or a "
+            "layer of your own."
+        )
+    reasons = listed(f"{count} {why}" for why, count in sites["reason"].value_counts().items())
+    return f"None of the {len(sites):,} landing sites is usable ({reasons}). Add declared pads."
