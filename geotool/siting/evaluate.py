@@ -1,0 +1,53 @@
+"""What a given set of bases achieves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from data_pipeline.errors import InputError, check_number
+from data_pipeline.travel.times import TimesLike
+from geotool.results.plan import Plan
+from geotool.siting.answer import make_plan, nearest_service
+from geotool.siting.problem import Ids, Numbers, marked, pose
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S
+from geotool.solver.milp import Solver
+
+
+def evaluate(
+    times: TimesLike,
+    weights: Numbers | None = None,
+    *,
+    sites: Ids | None = None,
+    within_min: float,
+    existing: Ids | None = None,
+    max_moves: int = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    solver: Solver = None,
+) -> Plan:
+    """Measure the weight that the given sites cover. Nothing is chosen.
+
+    Args:
+        times: Minutes, with a row for each candidate site and a column for each demand point.
+        weights: People or calls at each point; 1 each by default.
+        sites: The ids of the open sites.
+        within_min: Demand is covered if an open site is at most this many minutes away.
+        existing: The ids of more open sites, which the plan marks as existing.
+        max_moves, time_limit_s, solver: Without effect, so that every model takes the same options.
+    """
+    within_min = check_number("within_min", within_min)
+    problem = pose(times, weights, existing=existing)
+    problem.times.within(within_min)  # Refuses a threshold beyond the cut-off of the matrix.
+    is_open = marked(sites, problem.times.origin_ids, "sites") | problem.rules.existing
+    if not is_open.any():
+        raise InputError("There is no site to evaluate. Pass the ids of the open ones as sites.")
+    service = nearest_service(problem, np.flatnonzero(is_open))
+    covered = problem.weights[service.minutes <= within_min].sum()
+    return make_plan(
+        "evaluate",
+        problem,
+        service,
+        objective=covered,
+        bound=covered,
+        maximise=True,
+        within_min=within_min,
+    )
