@@ -12,10 +12,13 @@ import pandas as pd
 
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.times import TravelTimes
+from geotool.export.words import percent as percent
 from geotool.results.result import PROVEN_GAP, Result, Table, relative_gap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from geotool.export.webmap import WebMap
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,6 +81,7 @@ class Plan(Result):
             "vehicle": self.vehicle,
             "scenario": self.scenario,
             "within_min": self.within_min,
+            "demand_label": self.demand_label,
             "total_weight": whole,
             "covered_weight": covered,
             "covered_share": covered / whole if whole else None,
@@ -122,17 +126,8 @@ class Plan(Result):
 
         return plan_pictures(self)
 
-    def explore(self) -> Any:
+    def explore(self) -> WebMap:
         """Give a map to pan and zoom in a notebook. It needs no network."""
         from geotool.export.webmap import explore_plan
 
         return explore_plan(self)
-
-
-def percent(share: float) -> str:
-    """Write a share for a title, never rounding some up to all or down to none."""
-    if 0.9995 <= share < 1 - 1e-12:
-        return "over 99.9%"
-    if 0 < share < 0.0005:
-        return "under 0.1%"
-    return f"{share:.1%}".replace(".0%", "%")

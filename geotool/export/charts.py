@@ -1,0 +1,201 @@
+"""The three charts that planners ask for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from data_pipeline.arrays import Floats
+from data_pipeline.errors import InputError
+from geotool.export import palette
+from geotool.export.findings import comparison_title
+from geotool.export.scene import setting
+from geotool.export.style import house_style, new_chart, plain, save_figure
+from geotool.export.themes import is_demand
+from geotool.export.words import amount, counted, heading, percent, shortened
+
+if TYPE_CHECKING:
+    from geotool.results.result import Result
+
+_MOST_BARS = 30
+_MOST_VALUE_LABELS = 14
+_DASHES = ("solid", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
+
+
+def _demand_of(plan: Result) -> pd.DataFrame:
+    demand = plan.tables().get("demand") if hasattr(plan, "tables") else None
+    if not is_demand(demand):
+        raise InputError(f"This chart needs a siting plan, not a {type(plan).__name__}.")
+    return demand
+
+
+def _reached_by_minute(demand: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Give the rising minutes, and the share of all the weight that is reached by each."""
+    weight, minutes = demand["weight"].to_numpy(float), demand["minutes"].to_numpy(float)
+    reached = np.flatnonzero(np.isfinite(minutes) & (weight > 0))
+    reached = reached[np.argsort(minutes[reached], kind="stable")]
+    shares = np.cumsum(weight[reached]) / (weight.sum() or 1)
+    return np.r_[0, minutes[reached]], np.r_[0, shares]
+
+
+def _minutes_title(minutes: Floats, shares: Floats, label: str) -> str:
+    half, most = np.searchsorted(shares, [0.5 - 1e-12, 0.9 - 1e-12])
+    if half == len(shares):
+        return f"Only {percent(shares[-1])} of {label} can be reached at all"
+    title = f"Half of {label} {'is' if label == 'demand' else 'are'} reached"
+    title += f" within {minutes[half]:.1f} minutes"
+    return title if most == len(shares) else f"{title}, 90% within {minutes[most]:.1f}"
+
+
+@house_style()
+def plot_minutes(
+    plans: Result | Mapping[str, Result],
+    path: str | os.PathLike[str] | None = None,
+    *,
+    title: str | None = None,
+) -> Figure:
+    """Chart the share of the demand that is reached against minutes.
+
+    Args:
+        plans: One plan, or several by name, each drawn as a line.
+        path: A PNG, PDF or SVG file to save.
+        title: Replaces the title, which states the finding.
+    """
+    named = dict(plans) if isinstance(plans, Mapping) else {"": plans}
+    if not named:
+        raise InputError("There are no plans to chart. Pass one, or several by name.")
+    curves = [_reached_by_minute(_demand_of(plan)) for plan in named.values()]
+    summaries = [plan.summary() for plan in named.values()]
+    labels = {summary.get("demand_label", "demand") for summary in summaries}
+    label = labels.pop() if len(labels) == 1 else "demand"
+    limits = sorted({s["within_min"] for s in summaries if s.get("within_min") is not None})
+    if len(named) == 1:
+        figure, axes = new_chart(title or _minutes_title(*curves[0], label), setting(summaries[0]))
+    else:
+        figure, axes = new_chart(title or comparison_title(named))
+    # The last few remote people must not squeeze everyone else into a corner.
+    slow = max(minutes[np.searchsorted(shares, 0.99 * shares[-1])] for minutes, shares in curves)
+    end = max(1.08 * slow, 1.3 * max(limits, default=0)) or 1.0
+    lines = []
+    for (minutes, shares), colour, dash in zip(curves, cycle(palette.SERIES), cycle(_DASHES)):
+        x, y = np.r_[minutes, max(end, minutes[-1])], np.r_[shares, shares[-1]]
+        lines += axes.step(x, y, where="post", color=colour, linewidth=2, linestyle=dash)
+    for limit in limits:
+        axes.axvline(limit, color=palette.MUTED, linewidth=0.8, linestyle=(0, (3, 2)))
+        axes.annotate(f"{limit:g} min", (limit, 1.03), ha="center", va="bottom", size=8)
+    if len(named) > 1:
+        names = [plain(shortened(heading(name), 40)) for name in named]
+        axes.legend(lines, names, loc="lower right", frameon=True, edgecolor="none")
+    elif limits:
+        minutes, shares = curves[0]
+        share = shares[np.searchsorted(minutes, limits[0], side="right") - 1]
+        axes.plot(limits[0], share, "o", color=palette.SERIES[0], markeredgecolor="white", ms=8)
+        _note(axes, percent(share), limits[0], share, (7, -13 if share > 0.1 else 8), ha="left")
+    axes.set(xlim=(0, end), ylim=(0, 1.02), xlabel="Minutes", ylabel=plain(f"Share of {label}"))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.grid(axis="y")
+    return save_figure(figure, path)
+
+
+def _note(
+    axes: Axes, text: str, x: float, y: float, offset_pt: tuple[int, int], ha: str = "center"
+) -> None:
+    axes.annotate(text, (x, y), offset_pt, textcoords="offset points", ha=ha, size=8.5)
+
+
+@house_style()
+def plot_loads(
+    plan: Result, path: str | os.PathLike[str] | None = None, *, title: str | None = None
+) -> Figure:
+    """Chart the load on each base, with the part of it that is not covered.
+
+    Args:
+        plan: A siting plan. Of more than 30 bases, the busiest are shown.
+        path: A PNG, PDF or SVG file to save.
+        title: Replaces the title, which states the finding.
+    """
+    demand, bases, summary = _demand_of(plan), plan.tables()["bases"], plan.summary()
+    shown = bases.sort_values("load", ascending=False, kind="stable").head(_MOST_BARS)
+    load, label = shown["load"].to_numpy(float), summary.get("demand_label", "demand")
+    missed = demand[~demand["covered"].to_numpy(bool)].groupby("base", sort=False)["weight"].sum()
+    late = np.minimum([missed.get(site, 0.0) for site in shown.index], load)
+    names = [shortened(name) for name in shown["name"]]
+    if "existing" in shown and bases["existing"].any():
+        marks = np.where(shown["existing"], "", " (new)")
+        names = [name + mark for name, mark in zip(names, marks, strict=True)]
+    whole = summary.get("total_weight")
+    finding = "No base has any load"
+    if load.any() and whole:
+        finding = f"The busiest base serves {percent(min(load[0] / whole, 1))} of {label}"
+    cut = f"The busiest {len(shown)} of {len(bases)} bases" if len(bases) > len(shown) else ""
+    figure, axes = new_chart(
+        title or finding,
+        " · ".join(filter(None, (setting(summary), cut))),
+        height_in=0.35 + 0.26 * max(len(shown), 2),
+        left_in=0.45 + 0.072 * max(map(len, names), default=0),
+    )
+    rows, limit = np.arange(len(shown)), summary.get("within_min")
+    axes.barh(rows, load - late, 0.68, color=palette.IN_TIME[1], label="Covered")
+    if late.any():
+        beyond = f"Over {limit:g} min" if limit and "mode" not in demand else "Not covered"
+        axes.barh(rows, late, 0.68, left=load - late, color=palette.LATE[0], label=beyond)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
+    for row, total in enumerate(load):
+        _note(axes, amount(total), total, row, (4, -3), ha="left")
+    axes.set_yticks(rows, [plain(name) for name in names])
+    axes.set(xlim=(0, 1.12 * load.max(initial=0) or 1), ylim=(len(shown) - 0.3, -0.8))
+    axes.set_xlabel(plain(heading(label)))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="x")
+    return save_figure(figure, path)
+
+
+@house_style()
+def plot_tradeoff(
+    table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, title: str | None = None
+) -> Figure:
+    """Chart coverage against the number of bases, or mean minutes where nothing is uncovered.
+
+    Args:
+        table: A row for each number of bases `p`, with `covered_share` or `mean_min`.
+        path: A PNG, PDF or SVG file to save.
+        title: Replaces the title, which states the finding.
+    """
+    table = table if "p" in table.columns else table.rename_axis("p").reset_index()
+    columns = [c for c in ("covered_share", "mean_min") if c in table and table[c].notna().any()]
+    if not columns:
+        raise InputError(
+            "The table needs a column covered_share or mean_min, and a row for each p."
+        )
+    column = next((c for c in columns if table[c].nunique() > 1), columns[0])
+    table = table.dropna(subset=column).sort_values("p")
+    counts, values = table["p"].to_numpy(int), table[column].to_numpy(float)
+    by_share = column == "covered_share"
+    texts = [percent(value) if by_share else f"{value:.1f} min" for value in values]
+    finding = f"{'Coverage' if by_share else 'The mean response'} is {texts[0]}"
+    finding += f" with {counted(counts[0], 'base')}"
+    figure, axes = new_chart(
+        title or (f"{finding}, and {texts[-1]} with {counts[-1]}" if len(table) > 1 else finding)
+    )
+    axes.plot(counts, values, "o-", color=palette.SERIES[0], linewidth=2, markeredgecolor="white")
+    step = -(-len(counts) // _MOST_VALUE_LABELS)
+    for row in range(len(counts) - 1, -1, -step):
+        _note(axes, texts[row].replace("over ", ">"), counts[row], values[row], (0, 8))
+    axes.set_xlim(counts[0] - 0.5, counts[-1] + 0.5)
+    axes.set_ylim(0, 1.08 if by_share else 1.15 * values.max() or 1)
+    axes.set(xlabel="Number of bases", ylabel="Share covered" if by_share else "Mean minutes")
+    axes.xaxis.set_major_locator(MaxNLocator(16, integer=True, min_n_ticks=1))
+    if by_share:
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.grid(axis="y")
+    return save_figure(figure, path)

@@ -1,0 +1,94 @@
+"""What results mean, in the plain words of titles and of the report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from geotool.export.scene import setting
+from geotool.export.words import amount, counted, heading, percent
+
+if TYPE_CHECKING:
+    from geotool.results.result import Result
+
+Summary = Mapping[str, Any]
+
+
+def _left_out(summary: Summary) -> str:
+    """Say how many are not covered, where the weights count something that has a name."""
+    total, covered = summary.get("total_weight"), summary.get("covered_weight")
+    label = summary.get("demand_label", "demand")
+    if not total or covered is None or label == "demand" or total - covered < 0.5:
+        return ""
+    verb = "is" if round(total - covered) == 1 else "are"
+    return f"{total - covered:,.0f} of {total:,.0f} {label} {verb} not covered"
+
+
+def _proof(summary: Summary) -> str:
+    """Say how close to the best a result is known to be. Given sites were not optimised."""
+    if summary.get("model") in ("evaluate", "replay") or summary.get("gap") is None:
+        return ""
+    if summary.get("status") == "optimal":
+        return "proven optimal"
+    gap = percent(summary["gap"]).replace("under ", "")
+    return f"within {gap} of the best possible" if summary["gap"] < 1 else "not proven optimal"
+
+
+def map_subtitle(result: Result) -> str:
+    """Give the line under a map's title."""
+    summary = result.summary()
+    mean = summary.get("mean_min")
+    average = f"Mean response {mean:.1f} min" if mean and summary.get("within_min") else ""
+    parts = setting(summary), _left_out(summary), average, heading(_proof(summary))
+    return " · ".join(part for part in parts if part)
+
+
+def explain(result: Result) -> list[str]:
+    """Give the sentences that follow a finding in the report."""
+    summary, tables = result.summary(), result.tables()
+    sentences = []
+    bases = tables.get("bases")
+    closed = len(tables.get("closed_bases", ()))
+    if bases is not None and "existing" in bases and (closed or bases["existing"].any()):
+        kept = int(bases["existing"].sum())
+        if closed or kept < len(bases):
+            steps = f"It keeps {counted(kept, 'existing base')} and opens {len(bases) - kept}"
+            sentences.append(f"{steps}, closing {closed}" if closed else steps)
+    if left_out := _left_out(summary):
+        never = summary.get("unreached_weight") or 0
+        beyond = f", and {never:,.0f} of them not reached at all" if never >= 0.5 else ""
+        sentences.append(left_out + beyond)
+    if summary.get("mean_min") is not None and summary.get("max_min") is not None:
+        sentences.append(
+            f"Those who are reached wait {summary['mean_min']:.1f} minutes on average, "
+            f"and {amount(summary['max_min'])} at worst"
+        )
+    if proof := _proof(summary):
+        sentences.append(f"For this model and these data, the result is {proof}")
+    return [f"{sentence}." for sentence in sentences]
+
+
+def comparison_title(plans: Mapping[str, Result]) -> str:
+    """Say how some plans differ, by coverage where they share a limit and else by mean minutes."""
+    summaries = [plan.summary() for plan in plans.values()]
+    limits = {summary.get("within_min") for summary in summaries}
+    labels = {summary.get("demand_label") for summary in summaries}
+    by_share = len(limits) == 1 and None not in limits
+    values = [summary.get("covered_share" if by_share else "mean_min") for summary in summaries]
+    numbers = [float(value) for value in values if value is not None]
+    if len(labels) > 1 or len(numbers) < len(plans):
+        return f"{len(plans)} plans compared"
+    if by_share:
+        subject = f"The share of {labels.pop()} reached within {limits.pop():g} minutes"
+        write, unit = percent, ""
+    else:
+        subject, write, unit = "The mean response", _tenths, " minutes"
+    first, last = numbers if len(numbers) == 2 else (min(numbers), max(numbers))
+    if write(first) == write(last):
+        return f"{subject} stays at {write(first)}{unit}"
+    verb = "ranges" if len(numbers) > 2 else "rises" if last > first else "falls"
+    return f"{subject} {verb} from {write(first)} to {write(last)}{unit}"
+
+
+def _tenths(number: float) -> str:
+    return f"{number:.1f}"

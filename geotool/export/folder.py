@@ -1,0 +1,209 @@
+"""Writing results to a folder: tables, layers, pictures, the report and the QGIS project."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from geotool.export import qgis_project
+from geotool.export.frame import Frame, frame_around
+from geotool.export.qgis_project import GEOPACKAGE, PROJECT, RELIEF, StyledLayer
+from geotool.export.report import REPORT, Chapter, Study, write_report
+from geotool.export.scene import can_map, frame_results, has_places, themes_of
+from geotool.export.staging import safe_name, staged
+from geotool.export.style import to_bytes
+from geotool.export.tables import flat_layer, flat_table, is_layer, strict, write_csv, write_geojson
+from geotool.export.terrain import relief, road_layers
+from geotool.export.themes import Theme, theme_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from geotool.results.result import Result
+
+SUMMARY = "summary.json"
+_SHARED_SURROUNDINGS = ("region", "hospitals", "landing_sites")
+
+
+def export_result(result: Result, folder: str | os.PathLike[str]) -> Path:
+    """Write one result, with its files straight in the folder."""
+    summary = result.summary()
+    people = summary.get("total_weight") if summary.get("demand_label") == "people" else None
+    study = Study(result.finding(), {result.model: result}, population=people)
+    return _export(study, folder, nested=False)
+
+
+def export_study(
+    results: Mapping[str, Result],
+    folder: str | os.PathLike[str],
+    *,
+    title: str = "Study",
+    population: float | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    pictures: Mapping[str, Figure] | None = None,
+    inputs: Sequence[str | os.PathLike[str]] = (),
+    assumptions: Mapping[str, str] | None = None,
+    warnings: Sequence[str] = (),
+    credits: Sequence[str] = (),
+) -> Path:
+    """Write several results, a subfolder each, with one report and one QGIS project for all.
+
+    The folder changes only once everything is written. Files of an earlier run that this one
+    does not write are removed; files that geotool did not write never are.
+
+    Args:
+        results: Plans and schedules by name.
+        folder: Where to write. It is made if need be.
+        title: The heading of the report and the name of the QGIS project.
+        population: The people in the study area, for summary.json and the report.
+        tables: What the results share, by file name. GeoDataFrames leave as layers, others as CSV.
+        pictures: Further figures by file name, such as a comparison.
+        inputs: The files that were read. The report lists their names and checksums.
+        assumptions: What the results rest on, as a text for each subject.
+        warnings: Doubts about the data.
+        credits: Sources of the data, beyond those that the results carry.
+    """
+    study = Study(
+        title,
+        results,
+        population=population,
+        tables=tables or {},
+        pictures=pictures or {},
+        inputs=[Path(path) for path in inputs],
+        assumptions=assumptions or {},
+        warnings=warnings,
+        credits=credits,
+    )
+    return _export(study, folder, nested=True)
+
+
+def _export(study: Study, folder: str | os.PathLike[str], *, nested: bool) -> Path:
+    target = Path(folder).expanduser()
+    frame = _frame(study)
+    with staged(target, study.inputs) as stage:
+        writer = _Writer(stage)
+        shared = writer.write_shared(study)
+        taken = {path.name.casefold() for path in stage.iterdir()}
+        taken |= {SUMMARY, REPORT, GEOPACKAGE, PROJECT, RELIEF}
+        chapters = {
+            name: writer.write_result(name, result, safe_name(name, taken) if nested else "")
+            for name, result in study.results.items()
+        }
+        if frame:
+            writer.add_surroundings(study, frame, nested=nested)
+            qgis_project.write_geopackage(writer.layers, stage / GEOPACKAGE)
+            qgis_project.write_project(writer.layers, frame, study.title, stage)
+        _write_summary(study, chapters, stage / SUMMARY)
+        write_report(study, shared, chapters, frame, stage)
+    return target
+
+
+def _frame(study: Study) -> Frame | None:
+    mapped = [result for result in study.results.values() if can_map(result)]
+    if mapped:
+        return frame_results(mapped)
+    layers = [table for table in study.tables.values() if has_places(table)]
+    return frame_around(layers[:1]) if layers else None
+
+
+@dataclass
+class _Writer:
+    """Writes the files of each result, and keeps its layers for the GeoPackage."""
+
+    stage: Path
+    layers: list[StyledLayer] = field(default_factory=list)
+    keys: set[str] = field(default_factory=lambda: {"layer_styles"})
+
+    def write_shared(self, study: Study) -> Chapter:
+        """Write the tables and pictures that belong to no one result."""
+        return self._write(study.tables, study.pictures, "", None, None)
+
+    def write_result(self, name: str, result: Result, subfolder: str) -> Chapter:
+        """Write one result's tables and pictures."""
+        return self._write(result.tables(), result.pictures(), subfolder, str(name), result)
+
+    def _write(
+        self,
+        tables: Mapping[str, pd.DataFrame],
+        pictures: Mapping[str, Figure],
+        subfolder: str,
+        plan: str | None,
+        result: Result | None,
+    ) -> Chapter:
+        folder, chapter = self.stage / subfolder, Chapter(subfolder)
+        folder.mkdir(exist_ok=True)
+        layers = {name: flat_layer(table) for name, table in tables.items() if is_layer(table)}
+        themes = themes_of(result, layers) if result else {}
+        taken: set[str] = set()
+        for name, table in tables.items():
+            stem = safe_name(name, taken)
+            if name in layers:
+                theme = themes.get(name) or theme_for(name, layers[name])
+                layer = self._keep(name, subfolder, plan, layers[name], theme)
+                write_geojson(layer.table, folder / f"{stem}.geojson")
+                (folder / f"{stem}.qml").write_text(layer.qml, encoding="utf-8")
+                chapter.tables[name] = pd.DataFrame(layer.table.drop(columns="geometry"))
+            else:
+                chapter.tables[name] = flat_table(table)
+                write_csv(chapter.tables[name], folder / f"{stem}.csv")
+        taken = set()
+        for name, figure in pictures.items():
+            content = to_bytes(figure)
+            (folder / f"{safe_name(name, taken)}.png").write_bytes(content)
+            chapter.pictures[name] = (figure.get_label() or str(name), content)
+        return chapter
+
+    def _keep(
+        self, name: str, prefix: str, plan: str | None, table: pd.DataFrame, theme: Theme
+    ) -> StyledLayer:
+        key = re.sub(r"\W+", "_", f"{prefix}_{name}").strip("_")
+        if key.lower().startswith(
+            ("gpkg", "sqlite", "rtree")
+        ):  # The format keeps these for itself.
+            key = f"layer_{key}"
+        self.layers.append(StyledLayer(name, safe_name(key, self.keys), plan, table, theme))
+        return self.layers[-1]
+
+    def add_surroundings(self, study: Study, frame: Frame, *, nested: bool) -> None:
+        """Give QGIS what the maps show behind the results, once for all of them."""
+        found: dict[str, pd.DataFrame | None] = {}
+        for plan, result in study.results.items():
+            backdrop = result.backdrop
+            roads = road_layers(backdrop.roads, frame)
+            if "closed_roads" in roads and "closed_roads" not in result.tables():
+                closed = flat_layer(roads["closed_roads"])
+                theme = theme_for("closed_roads", closed)
+                self._keep("closed_roads", str(plan) * nested, str(plan), closed, theme)
+            here = {name: getattr(backdrop, name) for name in _SHARED_SURROUNDINGS}
+            here["roads"] = roads.get("roads")
+            found = {name: table for name, table in here.items() if has_places(table)} | found
+            if backdrop.elevation is not None and not (self.stage / RELIEF).exists():
+                shade = relief(backdrop.elevation, frame)
+                qgis_project.write_relief(shade, frame, self.stage / RELIEF)
+        for name, table in found.items():
+            if name not in study.tables:
+                flat = flat_layer(table)
+                self._keep(name, "", None, flat, theme_for(name, flat))
+
+
+def _write_summary(study: Study, chapters: Mapping[str, Chapter], path: Path) -> None:
+    plans = {
+        name: {**result.summary(), "finding": result.finding(), "folder": chapters[name].folder}
+        for name, result in study.results.items()
+    }
+    summary = {
+        "version": 1,
+        "name": study.title,
+        "population": study.population,
+        "plans": plans,
+        "warnings": [study.without_paths(warning) for warning in study.warnings],
+    }
+    text = json.dumps(strict(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")

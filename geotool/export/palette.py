@@ -1,0 +1,31 @@
+"""Colours. Blue is in time and orange is late, a pair that colour-blind readers tell apart."""
+
+INK = "#1c2530"
+MUTED = "#5c6773"
+GRID = "#e3e6ea"
+
+IN_TIME = ("#0b3c78", "#2478b8", "#6db3dd")
+LATE = ("#f59a23", "#d63a12")
+UNREACHED = "#7a0a2a"
+
+# Okabe and Ito's set, for things with no order: plans, modes, vehicles.
+SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#1c2530")
+# From the least to the most severe.
+SEVERITY = ("#56b4e9", "#f5b323", "#c4300e")
+
+NEW_BASE = "#ffd92e"
+EXISTING_BASE = "#ffffff"
+HOSPITAL = "#b0218c"
+LANDING_SITE = "#00875f"
+
+OUTSIDE = "#e6e9ec"
+LAND = "#fdfcf9"
+BORDER = "#7d8791"
+MAIN_ROAD = "#666d75"
+MINOR_ROAD = "#a9aeb4"
+CLOSED_ROAD = "#111111"
+DENSITY = ("#efe6f3", "#d0b9de", "#a783c2", "#7a4fa0", "#47216e")
+
+# How strongly a cell takes its colour, where people live and where nobody does.
+TINT = 0.26
+EMPTY_TINT = 0.1

@@ -1,0 +1,164 @@
+"""A theme as QGIS reads it: in a .qml file, in a GeoPackage, and in a project."""
+
+from __future__ import annotations
+
+import re
+import uuid
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from geotool.export import palette
+from geotool.export.shapes import AREAS, LINES, POINTS
+from geotool.export.themes import Condition, Look, Theme
+
+QGIS_VERSION = "3.22.0"
+MULTIPLY = "6"  # The blend mode that lets roads and relief show through.
+
+_MARKERS = {"plus": "cross_fill", "cross": "cross_fill"}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def add(parent: Element, tag: str, text: object = None, /, **attributes: object) -> Element:
+    """Add a child element."""
+    child = SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
+    child.text = None if text is None else str(text)
+    return child
+
+
+def document(root: Element) -> str:
+    """Write a style or a project as text."""
+    indent(root)
+    doctype = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>"
+    return f"{doctype}\n{_NOT_IN_XML.sub(' ', tostring(root, encoding='unicode'))}\n"
+
+
+def qml(theme: Theme, dimension: int, most_weight: float) -> str:
+    """Write a style file."""
+    root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology|Labeling")
+    add_style(root, theme, dimension, most_weight)
+    return document(root)
+
+
+def add_style(layer: Element, theme: Theme, dimension: int, most_weight: float) -> None:
+    """Give a layer's element its symbols and labels."""
+    layer.set("labelsEnabled", str(int(theme.labelled)))
+    renderer = add(layer, "renderer-v2", type="RuleRenderer", symbollevels=0)
+    rules, symbols = add(renderer, "rules", key=_key("rules")), add(renderer, "symbols")
+    for number, (look, alpha) in enumerate(_looks(theme, dimension)):
+        rule = add(rules, "rule", key=_key(number), symbol=number, label=look.label)
+        if look.where:
+            rule.set("filter", expression(look.where))
+        symbol_layer = _add_symbol(symbols, number, look, dimension, alpha)
+        if theme.weighted and dimension == POINTS and most_weight > 0:
+            _define(symbol_layer, "size", f'max(3, 8 * sqrt("weight" / {most_weight!r}))')
+    if theme.labelled:
+        _add_labels(layer, bold=theme.title == "Bases")
+    if theme.weighted and dimension == AREAS:
+        add(layer, "blendMode", MULTIPLY)
+    add(layer, "layerGeometryType", dimension)
+
+
+def _looks(theme: Theme, dimension: int) -> list[tuple[Look, float]]:
+    """List the looks with their opacity. Demand of no weight gets pale ones of its own."""
+    if not theme.weighted:
+        return [(look, 1.0) for look in theme.looks]
+    some, none = Condition("weight", ">", 0), Condition("weight", "<=", 0)
+    covered, missed = Condition("covered", "=", True), Condition("covered", "=", False)
+    alpha = 0.85 if dimension == AREAS else 1.0
+    return [
+        *((replace(look, where=(*look.where, some)), alpha) for look in theme.looks),
+        (Look("No demand, in reach", palette.IN_TIME[1], (none, covered)), 0.13),
+        (Look("No demand, out of reach", palette.MUTED, (none, missed)), 0.04),
+    ]
+
+
+def _key(name: object) -> str:
+    return f"{{{uuid.uuid5(uuid.NAMESPACE_OID, f'geotool {name}')}}}"
+
+
+def expression(conditions: Iterable[Condition]) -> str:
+    """Write conditions in QGIS's expression language."""
+    return " AND ".join(map(_term, conditions))
+
+
+def _term(condition: Condition) -> str:
+    column, value = f'"{condition.column}"', condition.value
+    if condition.operator == "missing":
+        return f"{column} IS NULL"
+    if isinstance(value, bool):
+        return column if value else f"NOT {column}"
+    if isinstance(value, str):
+        value = "'" + value.replace("\\", "\\\\").replace("'", "''") + "'"
+    return f"{column} {condition.operator} {value}"
+
+
+def _rgba(colour: str) -> str:
+    return ",".join(map(str, (*bytes.fromhex(colour[1:]), 255)))
+
+
+def _add_options(parent: Element, options: Mapping[str, object], **attributes: str) -> None:
+    group = add(parent, "Option", type="Map", **attributes)
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            _add_options(group, value, name=name)
+        else:
+            add(group, "Option", type="QString", name=name, value=value)
+
+
+def _add_symbol(symbols: Element, number: int, look: Look, dimension: int, alpha: float) -> Element:
+    colour, edge = _rgba(look.colour), _rgba(look.edge)
+    outline = {"outline_color": edge, "outline_width_unit": "Point"}
+    options: dict[str, object]
+    if dimension == POINTS:
+        kind, painter = "marker", "SimpleMarker"
+        options = {
+            "name": _MARKERS.get(look.shape, look.shape),
+            "angle": 45 if look.shape == "cross" else 0,
+            "color": colour,
+            "size": 1.25 * look.size_pt,
+            "size_unit": "Point",
+            "outline_width": look.edge_pt,
+            **outline,
+        }
+    elif dimension == LINES:
+        kind, painter = "line", "SimpleLine"
+        options = {"line_color": colour, "line_width": look.size_pt, "line_width_unit": "Point"}
+    else:
+        kind, painter = "fill", "SimpleFill"
+        stroke = "solid" if look.edge == palette.BORDER else "no"
+        options = {"color": colour, "outline_style": stroke, "outline_width": 0.8, **outline}
+    symbol = add(symbols, "symbol", type=kind, name=number, alpha=alpha, clip_to_extent=1)
+    symbol_layer = add(symbol, "layer", enabled=1, **{"class": painter})
+    _add_options(symbol_layer, options)
+    return symbol_layer
+
+
+def _define(symbol_layer: Element, name: str, formula: str) -> None:
+    """Let a formula set one property of a symbol. Type 3 is QGIS's number for a formula."""
+    properties = {name: {"active": "true", "expression": formula, "type": 3}}
+    defined = add(symbol_layer, "data_defined_properties")
+    _add_options(defined, {"name": "", "properties": properties, "type": "collection"})
+
+
+def _add_labels(layer: Element, *, bold: bool) -> None:
+    settings = add(add(layer, "labeling", type="simple"), "settings")
+    text = add(
+        settings,
+        "text-style",
+        fieldName="name",
+        isExpression=0,
+        allowHtml=0,
+        fontFamily="Arial",
+        fontSize=9 if bold else 8,
+        fontSizeUnit="Point",
+        fontWeight=75 if bold else 50,
+        namedStyle="Bold" if bold else "Regular",
+        textColor=_rgba(palette.INK if bold else palette.MUTED),
+        textOpacity=1,
+    )
+    halo = {"bufferSize": 0.9, "bufferSizeUnits": "MM", "bufferColor": _rgba("#ffffff")}
+    add(text, "text-buffer", bufferDraw=1, bufferOpacity=0.9, **halo)
+    # Placement 6 tries the positions round a point in the cartographers' order.
+    add(settings, "placement", placement=6, dist=2.4, distUnits="MM", priority=9 if bold else 4)
+    add(settings, "rendering", drawLabels=1, obstacle=1)

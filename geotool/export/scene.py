@@ -1,0 +1,181 @@
+"""What a map of a result holds: which layers, in what order, with which looks and credits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from data_pipeline.arrays import Floats, Ints
+from data_pipeline.errors import InputError
+from geotool.export.frame import Frame, frame_around
+from geotool.export.shapes import Shapes, dimension
+from geotool.export.tables import is_layer
+from geotool.export.terrain import road_layers
+from geotool.export.themes import Theme, theme_for
+from geotool.export.words import heading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geotool.results.result import Result
+
+OSM_CREDIT = "Map data © OpenStreetMap contributors (ODbL)"
+# The layers that a map shows unasked, from the bottom up.
+DRAWN = (
+    "region",
+    "demand",
+    "roads",
+    "closed_roads",
+    "routes",
+    "landing_sites",
+    "casualties",
+    "casualty_points",
+    "hospitals",
+    "vehicles",
+    "closed_bases",
+    "bases",
+)
+_SURROUNDINGS = ("roads", "closed_roads", "landing_sites")
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A table, its theme, and its shapes in the map's CRS."""
+
+    name: str
+    table: gpd.GeoDataFrame
+    theme: Theme
+    shapes: Shapes
+
+    @cached_property
+    def dimension(self) -> int:
+        """POINTS, LINES or AREAS."""
+        return dimension(self.shapes)
+
+    @cached_property
+    def codes(self) -> Ints:
+        """Each row's position among the theme's looks, or -1."""
+        return self.theme.classify(self.table)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """What each row counts for."""
+        if not self.theme.weighted:
+            return np.ones(len(self.table))
+        return np.asarray(self.table["weight"], dtype=float)
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The middle of each shape, or NaN."""
+        middles = np.asarray(shapely.bounds(shapely.centroid(self.shapes)))
+        return middles[:, :2]
+
+    def shares(self) -> Floats:
+        """Give the share of the weight that has each look."""
+        sums = np.bincount(self.codes + 1, self.weights, minlength=len(self.theme.looks) + 1)
+        return np.asarray(sums[1:] / (sums.sum() or 1))
+
+
+def has_places(table: pd.DataFrame | None) -> bool:
+    """Whether a table has anything to draw."""
+    if table is None or not is_layer(table):
+        return False
+    return bool(np.isfinite(shapely.bounds(table.geometry.array)).any())
+
+
+def can_map(result: Result) -> bool:
+    """Whether a result knows where anything is. One from a bare matrix does not."""
+    return any(name in DRAWN and has_places(table) for name, table in result.tables().items())
+
+
+def frame_results(results: Iterable[Result]) -> Frame:
+    """Frame all that these results hold, with their region."""
+    layers = []
+    for result in results:
+        if not can_map(result):
+            raise InputError(
+                f"This {result.model} result has no geometry, so it has no map. Build its matrix "
+                "from layers, as drive_times does, or look at its tables and charts."
+            )
+        tables = {"region": result.backdrop.region, **result.tables()}
+        layers += [
+            table
+            for name, table in tables.items()
+            if name in DRAWN and name not in _SURROUNDINGS and has_places(table)
+        ]
+    return frame_around(layers)
+
+
+def themes_of(result: Result, tables: Mapping[str, pd.DataFrame]) -> dict[str, Theme]:
+    """Choose a theme for each layer of a result."""
+    summary = result.summary()
+    context = {key: summary.get(key) for key in ("within_min", "vehicle")}
+    changed = "closed_bases" in tables
+    return {
+        name: theme_for(name, table, changed=changed, **context) for name, table in tables.items()
+    }
+
+
+def layers_of(result: Result, frame: Frame) -> dict[str, Layer]:
+    """Gather a result's layers and its surroundings, from the bottom up."""
+    backdrop = result.backdrop
+    sites = None if result.summary().get("vehicle") == "ambulance" else backdrop.landing_sites
+    if sites is not None and "usable" in sites:
+        sites = sites[sites["usable"].to_numpy(bool)]
+    found = {
+        "region": backdrop.region,
+        "hospitals": backdrop.hospitals,
+        "landing_sites": sites,
+        **road_layers(backdrop.roads, frame),
+        **{name: table for name, table in result.tables().items() if is_layer(table)},
+    }
+    tables = {name: found[name] for name in in_drawing_order(found) if has_places(found[name])}
+    themes = themes_of(result, tables)
+    return {
+        name: Layer(name, table, themes[name], _shapes(name, table, frame))
+        for name, table in tables.items()
+    }
+
+
+def _shapes(name: str, table: gpd.GeoDataFrame, frame: Frame) -> Shapes:
+    shapes = frame.project(table)
+    if name in ("landing_sites", "hospitals"):
+        return np.asarray(shapely.point_on_surface(shapes))
+    return shapes
+
+
+def in_drawing_order(names: Iterable[str]) -> list[str]:
+    """Sort layers from the bottom up. Cells lie under the roads, and unknown layers over them."""
+    order = {"cells": 0.5, **{name: float(place) for place, name in enumerate(DRAWN)}}
+    return sorted(names, key=lambda name: order.get(name, DRAWN.index("routes")))
+
+
+def credits_of(results: Iterable[Result], given: Iterable[str] = ()) -> list[str]:
+    """List each credit once, and add OpenStreetMap's where the roads or sites came from it."""
+    lines, from_osm = list(given), False
+    for result in results:
+        backdrop = result.backdrop
+        lines += backdrop.credits
+        layers = (backdrop.landing_sites, backdrop.hospitals)
+        from_osm |= backdrop.roads is not None and "OpenStreetMap" in backdrop.roads.credit
+        from_osm |= any(layer is not None and _has_osm_ids(layer) for layer in layers)
+    if from_osm and not any("OpenStreetMap" in line for line in lines):
+        lines.append(OSM_CREDIT)
+    return list(dict.fromkeys(lines))
+
+
+def _has_osm_ids(layer: pd.DataFrame) -> bool:
+    return any(str(name).startswith(("node/", "way/", "relation/")) for name in layer.index)
+
+
+def setting(summary: Mapping[str, Any]) -> str:
+    """Name the vehicle and the scenario: "Ambulance · Scenario: earthquake"."""
+    vehicle, scenario = summary.get("vehicle"), summary.get("scenario")
+    parts = [vehicle and heading(vehicle), scenario and f"Scenario: {scenario}".replace("_", " ")]
+    return " · ".join(part for part in parts if part)

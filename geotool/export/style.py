@@ -1,0 +1,152 @@
+"""The look that every picture shares, and figures that leave matplotlib's global state alone."""
+
+from __future__ import annotations
+
+import io
+import os
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+
+from data_pipeline.errors import InputError
+from geotool.export.palette import GRID, INK, MUTED
+
+DPI = 150
+MARGIN_IN = 0.3
+FORMATS = ("png", "pdf", "svg")
+
+_TITLE_PT, _SUBTITLE_PT = 14.0, 9.5
+_FALLBACK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS", "Nirmala UI")
+_SETTINGS = {
+    "font.size": 9,
+    "text.color": INK,
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": MUTED,
+    "axes.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": GRID,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "geotool",  # The same picture gives the same file.
+}
+
+
+class Picture(Figure):
+    """A figure that pyplot does not hold on to. A notebook shows it once, as a cell's value."""
+
+    def _repr_png_(self) -> bytes:
+        return to_bytes(self, dpi=100)
+
+
+@cache
+def _fonts() -> list[str]:
+    """Matplotlib's own font, then any installed one that has the scripts it lacks."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw with our settings, and put the user's back afterwards. It is also a decorator."""
+    with matplotlib.style.context(["default", {**_SETTINGS, "font.family": _fonts()}]):
+        yield
+
+
+def plain(text: object) -> str:
+    """Keep a user's text from being typeset as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def wrapped(text: str, width_in: float, size_pt: float, *, bold: bool = False) -> list[str]:
+    """Break text into lines that fit a width, judging by the font's mean letter."""
+    letter_in = size_pt / 72 * (0.62 if bold else 0.54)
+    return textwrap.wrap(text, max(8, int(width_in / letter_in)), break_on_hyphens=False)
+
+
+def new_figure(width_in: float, height_in: float) -> Figure:
+    """Make an empty white figure."""
+    figure = Picture(figsize=(width_in, height_in), dpi=DPI, facecolor="white")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def titled_figure(width_in: float, body_in: float, title: str, subtitle: str = "") -> Figure:
+    """Make a figure with a heading, and `body_in` inches free beneath it."""
+    room_in = width_in - 2 * MARGIN_IN
+    titles = wrapped(title, room_in, _TITLE_PT, bold=True)
+    subtitles = wrapped(subtitle, room_in, _SUBTITLE_PT)
+    title_in = 0.24 * len(titles) + 0.05
+    height_in = 0.22 + title_in + 0.17 * len(subtitles) + 0.1 + body_in
+    figure = new_figure(width_in, height_in)
+    figure.set_label(title)
+    left, top = MARGIN_IN / width_in, 1 - 0.22 / height_in
+    figure.suptitle(
+        plain("\n".join(titles)), x=left, y=top, ha="left", size=_TITLE_PT, weight="bold"
+    )
+    below = top - title_in / height_in
+    figure.text(left, below, plain("\n".join(subtitles)), va="top", size=_SUBTITLE_PT, color=MUTED)
+    return figure
+
+
+def axes_at(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Add axes at a place given in inches."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def new_chart(
+    title: str,
+    subtitle: str = "",
+    *,
+    width_in: float = 8.0,
+    height_in: float = 3.4,
+    left_in: float = 0.9,
+    right_in: float = 0.4,
+    bottom_in: float = 0.65,
+) -> tuple[Figure, Axes]:
+    """Make a chart under a heading. `height_in` is that of the axes; the rest are margins."""
+    figure = titled_figure(width_in, height_in + bottom_in + 0.1, title, subtitle)
+    axes = axes_at(figure, left_in, bottom_in, width_in - left_in - right_in, height_in)
+    axes.tick_params(color=MUTED, labelcolor=INK, labelsize=9, length=3, width=0.6)
+    return figure, axes
+
+
+@house_style()
+def to_bytes(figure: Figure, kind: str = "png", *, dpi: float = DPI) -> bytes:
+    """Render a figure, without the date that would make each run's file differ."""
+    options: dict[str, dict[str, Any]] = {
+        "png": {"pil_kwargs": {"compress_level": 4}},
+        "pdf": {"metadata": {"CreationDate": None}},
+        "svg": {"metadata": {"Date": None}},
+    }
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=dpi, **options[kind])
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """Save a figure as PNG, PDF or SVG if a path is given, and hand it back."""
+    if path is None:
+        return figure
+    file = Path(path).expanduser()
+    kind = file.suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise InputError(f"Cannot save a picture as '{file.name}'. End it in .png, .pdf or .svg.")
+    content = to_bytes(figure, kind)
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Choose another path.") from error
+    return figure

@@ -1,0 +1,160 @@
+// Paints layers on a canvas. A view has a scale in pixels a step, an origin (x, y) and a size.
+const PX_PER_PT = 1.45;
+// Browsers fill many small paths far faster than one huge one.
+const SHAPES_PER_PATH = 200;
+const PLUS = [[-1, -3], [1, -3], [1, -1], [3, -1], [3, 1], [1, 1], [1, 3], [-1, 3], [-1, 1], [-3, 1], [-3, -1], [-1, -1]];
+const OUTLINES = {
+  square: [[-1, -1], [1, -1], [1, 1], [-1, 1]],
+  triangle: [[0, -1], [1, 1], [-1, 1]],
+  diamond: [[0, -1.1], [1.1, 0], [0, 1.1], [-1.1, 0]],
+  plus: PLUS.map(([x, y]) => [x / 3, y / 3]),
+  cross: PLUS.map(([x, y]) => [(x - y) / 4, (x + y) / 4]),
+};
+
+function traceSymbol(pen, shape, x, y, radius) {
+  if (shape in OUTLINES) {
+    OUTLINES[shape].forEach(([dx, dy], corner) => pen[corner ? "lineTo" : "moveTo"](x + dx * radius, y + dy * radius));
+    pen.closePath();
+  } else if (radius < 1) {
+    pen.rect(x - 0.89 * radius, y - 0.89 * radius, 1.78 * radius, 1.78 * radius);
+  } else {
+    pen.moveTo(x + radius, y);
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+  }
+}
+
+function drawSymbol(pen, look, x, y) {
+  pen.beginPath();
+  traceSymbol(pen, look.shape, x, y, (look.size_pt * PX_PER_PT) / 2);
+  Object.assign(pen, { fillStyle: look.colour, strokeStyle: look.edge, lineWidth: look.edge_pt * PX_PER_PT });
+  pen.fill();
+  pen.stroke();
+}
+
+function traceRing(pen, view, { xy, starts }, ring) {
+  const first = starts[ring];
+  pen.moveTo(xy[first] * view.scale + view.x, xy[first + 1] * view.scale + view.y);
+  for (let at = first + 2; at < starts[ring + 1]; at += 2) {
+    pen.lineTo(xy[at] * view.scale + view.x, xy[at + 1] * view.scale + view.y);
+  }
+}
+
+function middleOf(view, { boxes }, ring) {
+  const box = 4 * ring;
+  return [
+    ((boxes[box] + boxes[box + 2]) / 2) * view.scale + view.x,
+    ((boxes[box + 1] + boxes[box + 3]) / 2) * view.scale + view.y,
+  ];
+}
+
+function inView(view, { boxes }, rings) {
+  const left = (-20 - view.x) / view.scale, right = (view.width + 20 - view.x) / view.scale;
+  const top = (-20 - view.y) / view.scale, bottom = (view.height + 20 - view.y) / view.scale;
+  return rings.filter((ring) => {
+    const box = 4 * ring;
+    return boxes[box + 2] > left && boxes[box] < right && boxes[box + 3] > top && boxes[box + 1] < bottom;
+  });
+}
+
+// Traces rings and paints them in batches. A shape's holes stay in the batch of its shell.
+function paintRings(pen, shapes, rings, trace, paint) {
+  let traced = 0;
+  pen.beginPath();
+  rings.forEach((ring, place) => {
+    trace(ring);
+    if (++traced < SHAPES_PER_PATH || (paint === "fill" && shapes.rows[rings[place + 1]] === shapes.rows[ring])) return;
+    pen[paint]();
+    pen.beginPath();
+    traced = 0;
+  });
+  pen[paint]();
+}
+
+function fillAreas(pen, view, shapes, rings, colour, alpha) {
+  Object.assign(pen, { fillStyle: colour, globalAlpha: alpha });
+  paintRings(pen, shapes, rings, (ring) => traceRing(pen, view, shapes, ring), "fill");
+  pen.globalAlpha = 1;
+}
+
+function strokeLines(pen, view, shapes, rings, colour, width) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+  paintRings(pen, shapes, rings, (ring) => traceRing(pen, view, shapes, ring), "stroke");
+}
+
+function drawTints(pen, view, layer) {
+  const { shapes, weights } = layer;
+  layer.looks.forEach((look, code) => {
+    const rings = inView(view, shapes, layer.rings[code]);
+    const livedIn = (ring) => weights[shapes.rows[ring]] > 0;
+    fillAreas(pen, view, shapes, rings.filter(livedIn), look.colour, data.tint[1]);
+    if (!look.alarm) fillAreas(pen, view, shapes, rings.filter((ring) => !livedIn(ring)), look.colour, data.tint[0]);
+  });
+}
+
+// A dot's area is proportional to its weight, between a least and a greatest size.
+function drawDots(pen, view, layer) {
+  const { shapes, weights, crowded } = layer;
+  const spacing = (0.3 * data.size[0] * view.scale) / Math.sqrt(shapes.count);
+  const cell = layer.dimension === AREAS ? layer.cellWidth * view.scale : Math.max(4, spacing);
+  const usual = Math.min(0.55 * cell, layer.uniform ? 4 : 14);
+  const least = layer.dimension === AREAS ? Math.min(0.1 * cell, 1.5) + 0.2 : 1.5;
+  layer.looks.forEach((look, code) => {
+    const floor = look.shape === "cross" ? 2.8 : least * (look.alarm ? 1.5 : 1);
+    const hasDot = (ring) => weights[shapes.rows[ring]] > 0 && shapes.rows[ring - 1] !== shapes.rows[ring];
+    const trace = (ring) => {
+      const radius = usual * Math.min(2, Math.sqrt(weights[shapes.rows[ring]] / crowded));
+      traceSymbol(pen, look.shape, ...middleOf(view, shapes, ring), Math.max(radius, floor));
+    };
+    pen.fillStyle = look.colour;
+    paintRings(pen, shapes, inView(view, shapes, layer.rings[code]).filter(hasDot), trace, "fill");
+  });
+}
+
+function drawPlain(pen, view, layer) {
+  const { shapes } = layer;
+  const thicken = Math.min(2.5, (view.scale / view.homeScale) ** 0.35);
+  layer.looks.forEach((look, code) => {
+    const rings = inView(view, shapes, layer.rings[code]);
+    if (layer.name === "region") strokeLines(pen, view, shapes, rings, look.edge, 1.2);
+    else if (layer.dimension === AREAS) fillAreas(pen, view, shapes, rings, look.colour, 0.5);
+    else if (layer.dimension === LINES) strokeLines(pen, view, shapes, rings, look.colour, look.size_pt * PX_PER_PT * thicken);
+    else for (const ring of rings) drawSymbol(pen, look, ...middleOf(view, shapes, ring));
+  });
+}
+
+// Each label takes the first free place round its symbol. One with no room waits for a closer zoom.
+function drawLabels(pen, view, layers) {
+  const places = layers.filter((layer) => layer.labelled).reverse().flatMap((layer) =>
+    inView(view, layer.shapes, layer.rings.flat()).map((ring) => ({ layer, ring, at: middleOf(view, layer.shapes, ring) })));
+  const taken = places.map(({ at: [x, y] }) => [x - 7, y - 7, x + 7, y + 7]);
+  const isFree = ([left, top, right, bottom]) =>
+    left > 0 && top > 0 && right < view.width && bottom < view.height &&
+    !taken.some((box) => left < box[2] && right > box[0] && top < box[3] && bottom > box[1]);
+  Object.assign(pen, { textBaseline: "middle", strokeStyle: "white", lineWidth: 3.5 });
+  for (const { layer, ring, at: [x, y] } of places.slice(0, 200)) {
+    const text = String(layer.columns.get("name")?.[layer.shapes.rows[ring]] ?? "").slice(0, 40);
+    const isBase = layer.name === "bases";
+    pen.font = `${isBase ? "bold 12px" : "11px"} system-ui, sans-serif`;
+    const width = pen.measureText(text).width;
+    const box = [[10, -8], [10, 8], [-10 - width, -8], [-10 - width, 8], [-width / 2, -17], [-width / 2, 17]]
+      .map(([dx, dy]) => [x + dx, y + dy - 7, x + dx + width, y + dy + 7]).find(isFree);
+    if (!box) continue;
+    taken.push(box);
+    pen.fillStyle = isBase ? data.colours.ink : layer.looks[0].colour;
+    pen.strokeText(text, box[0], box[1] + 7);
+    pen.fillText(text, box[0], box[1] + 7);
+  }
+}
+
+function drawMap(pen, view, layers, shown, relief) {
+  const land = layers.find((layer) => ["region", "demand"].includes(layer.name) && layer.dimension === AREAS);
+  Object.assign(pen, { lineJoin: "round", fillStyle: land ? data.colours.outside : data.colours.land });
+  pen.fillRect(0, 0, view.width, view.height);
+  if (land) fillAreas(pen, view, land.shapes, inView(view, land.shapes, land.rings.flat().sort((a, b) => a - b)), data.colours.land, 1);
+  if (relief) pen.drawImage(relief, view.x, view.y, data.size[0] * view.scale, data.size[1] * view.scale);
+  for (const layer of shown) if (layer.weighted && layer.dimension === AREAS) drawTints(pen, view, layer);
+  for (const layer of shown) if (!layer.weighted && layer.dimension !== POINTS) drawPlain(pen, view, layer);
+  for (const layer of shown) if (layer.weighted) drawDots(pen, view, layer);
+  for (const layer of shown) if (!layer.weighted && layer.dimension === POINTS) drawPlain(pen, view, layer);
+  drawLabels(pen, view, shown);
+}

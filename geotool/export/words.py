@@ -1,0 +1,36 @@
+"""Numbers and names as a reader wants to see them."""
+
+import math
+
+
+def percent(share: float) -> str:
+    """Write a share for a title, never rounding some up to all or down to none."""
+    if 0.9995 <= share < 1 - 1e-12:
+        return "over 99.9%"
+    if 0 < share < 0.0005:
+        return "under 0.1%"
+    return f"{share:.1%}".replace(".0%", "%")
+
+
+def amount(number: float) -> str:
+    """Write a number with thousands separators, and decimals only where it is small."""
+    if not math.isfinite(number):
+        return "–"
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+
+
+def counted(number: int, noun: str) -> str:
+    """Write "1 base" or "3 bases"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def heading(name: object) -> str:
+    """Turn a key such as `add_three` into "Add three"."""
+    text = str(name).replace("_", " ").strip()
+    return text[:1].upper() + text[1:]
+
+
+def shortened(text: object, most: int = 32) -> str:
+    """Fit a name on one line of a label."""
+    line = " ".join(str(text).split())
+    return line if len(line) <= most else line[: most - 1].rstrip() + "…"
