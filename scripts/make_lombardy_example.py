@@ -53,7 +53,7 @@ def outline(places: gpd.GeoDataFrame) -> gpd.GeoSeries:
 
 
 def simulate_calls(places: gpd.GeoDataFrame, region: shapely.Polygon) -> pd.DataFrame:
-    """Draw a year. The square root shifts calls from cities, which ambulances serve, to villages."""
+    """Draw a year. The square root moves calls from cities, which have ambulances, to towns."""
     rng = np.random.default_rng(0)
     weights = np.sqrt(places["population"])
     calls = simulate_incidents(places, weights, count=CALLS + 500, spread_m=1500)

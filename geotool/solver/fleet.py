@@ -1,0 +1,142 @@
+"""Choose a fleet and its roster together, and prove how good they are."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from data_pipeline.progress import progress
+from geotool.solver.deadline import Deadline
+from geotool.solver.dispatch import UNSERVED, Dispatch, Merit, Roster
+from geotool.solver.fleet_bound import priced_bounds
+from geotool.solver.fleet_milp import solve_fleet_milp
+from geotool.solver.fleet_rules import Fleet, FleetRules
+from geotool.solver.fleet_search import FleetSearch
+from geotool.solver.milp import Solver
+from geotool.solver.spells import Spells, pooled_bound
+
+# Every fleet is tried when their number times that of the calls is within this.
+_MOST_TO_ENUMERATE = 2_000_000
+_ROUNDS_BETWEEN_TRIES = 25
+
+
+@dataclass(frozen=True, eq=False)
+class FleetChoice:
+    """The fleet, its roster (whose units count within the fleet) and a bound on the score."""
+
+    fleet: Fleet
+    roster: Roster
+    bound: float
+
+
+def choose_fleet(
+    problem: Dispatch,
+    rules: FleetRules,
+    deadline: Deadline,
+    *,
+    max_gap: float = 0.0,
+    solver: Solver = None,
+    seed: int = 0,
+) -> FleetChoice:
+    """Search by swaps, then bound the score by ever dearer means until the gap is small enough."""
+    searching = deadline.part(0.85)
+    search = FleetSearch(problem, rules, searching)
+    bound = _Bound(problem, search, max_gap)
+    with progress("Placing helicopters", total=5) as advance:
+        search.improve(rules.required(), rules.most)
+        bound.lower(pooled_bound(problem, rules.most, searching.part(0.2)))
+        advance(1)
+        fleets = _all_fleets(problem, rules)
+        if fleets is not None:
+            bound.lower(_try_all(problem, fleets, search, searching))
+        else:
+            _price_calls(problem, rules, search, bound, searching.part(0.5))
+            advance(1)
+            search.kick(np.random.default_rng(seed), lambda: max_gap > 0 and bound.is_close)
+            advance(1)
+        if not bound.is_close:
+            proven, plan = solve_fleet_milp(problem, rules, searching.part(0.8), solver, max_gap)
+            bound.lower(proven)
+            if plan is not None:
+                search.offer(*plan)
+        advance(1)
+        search.polish()
+        advance(1)
+        search.offer(
+            search.fleet, Spells(problem.of(search.fleet)).perfect(deadline.part(0.7)).roster
+        )
+    return FleetChoice(*_without_idle(search.fleet, search.roster, rules), bound.value)
+
+
+def _without_idle(fleet: Fleet, roster: Roster, rules: FleetRules) -> tuple[Fleet, Roster]:
+    """Leave out the units that fly nothing, as far as the rules allow and while one remains."""
+    units, stays = np.array(fleet), np.ones(len(fleet), dtype=bool)
+    for member in np.setdiff1d(np.arange(len(fleet)), roster.unit):
+        stays[member] = False
+        stays[member] = not (stays.any() and rules.allows(units[stays]))
+    renumbered = np.where(roster.unit == UNSERVED, UNSERVED, np.cumsum(stays)[roster.unit] - 1)
+    return tuple(units[stays].tolist()), Roster(renumbered, roster.takeoff)
+
+
+class _Bound:
+    """The least bound so far. Scores are whole, so it can be rounded down to their divisor."""
+
+    def __init__(self, problem: Dispatch, search: FleetSearch, max_gap: float) -> None:
+        self.value = problem.reachable_score()
+        self._step = int(np.gcd.reduce(problem.score.astype(np.int64)))
+        self._search, self._max_gap = search, max_gap
+
+    def lower(self, value: float) -> None:
+        if value < self.value:
+            self.value = min(self.value, math.floor(value / self._step + 1e-3) * self._step)
+
+    @property
+    def is_close(self) -> bool:
+        return self.value <= self._search.merit.score * (1 + self._max_gap)
+
+
+def _all_fleets(problem: Dispatch, rules: FleetRules) -> list[Fleet] | None:
+    """List every full fleet, unless there are too many to try."""
+    most = _MOST_TO_ENUMERATE // (len(problem.time) + 100) + 1
+    found = list(islice(rules.full_fleets(), most + 1))
+    return None if len(found) > most else [fleet for fleet in found if fleet is not None]
+
+
+def _try_all(
+    problem: Dispatch, fleets: list[Fleet], search: FleetSearch, deadline: Deadline
+) -> float:
+    """Dispatch each fleet that might be the best by all three objectives. Give the top bound."""
+    bound = search.merit.score
+    for fleet in fleets:
+        if deadline.expired:
+            return math.inf
+        own = problem.of(fleet)
+        if _if_never_busy(own) > search.merit:
+            spells = Spells(own).perfect(deadline, score_only=True)
+            if spells.score >= search.merit.score:
+                search.offer(fleet, spells.perfect(deadline).roster)
+            bound = max(bound, spells.bound)
+    return bound
+
+
+def _if_never_busy(problem: Dispatch) -> Merit:
+    times = np.where(problem.possible, problem.weighted_mission_times(), np.inf)
+    least = times.min(axis=0, initial=np.inf)
+    return Merit(problem.reachable_score(), -float(least[least < np.inf].sum()), 0.0)
+
+
+def _price_calls(
+    problem: Dispatch, rules: FleetRules, search: FleetSearch, bound: _Bound, deadline: Deadline
+) -> None:
+    """Lower the bound by prices. The fleets that they favour are worth a try as well."""
+    if bound.is_close or deadline.expired:
+        return
+    for done, (value, fleet) in enumerate(priced_bounds(problem, rules, search.merit.score)):
+        bound.lower(value)
+        if bound.is_close or deadline.expired:
+            return
+        if done % _ROUNDS_BETWEEN_TRIES == 0 and fleet and rules.allows(np.array(fleet)):
+            search.score(fleet)

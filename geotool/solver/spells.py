@@ -1,0 +1,145 @@
+"""Predictive dispatch: the best roster of a fixed fleet that knows every call in advance.
+
+Whenever all units are sure to be free before the next call, what came before cannot matter. So
+the calls fall into independent busy spells, each a small exact problem.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from data_pipeline.arrays import Floats
+from geotool.solver.deadline import Deadline
+from geotool.solver.dispatch import UNSERVED, Dispatch, Roster, dispatch_online
+from geotool.solver.spell_labels import best_of_spell
+
+NARROW = 12
+WIDE = 3072
+# Comparing labels takes about calls × width² steps a spell, and this many are allowed in all.
+_WIDENING_STEPS = 4e9
+
+
+class Spells:
+    """A roster that starts as the online one and only gets better, with a bound on its score."""
+
+    def __init__(self, problem: Dispatch, *, alike: bool = False) -> None:
+        self._problem, self._alike = problem, alike
+        last = problem.latest.max(axis=0, initial=-np.inf)
+        self._calls = calls = np.flatnonzero(last > -np.inf)
+        self._time, self._score = problem.time[calls], problem.score[calls]
+        self._earliest = _by_call(problem.earliest[problem.shift], calls)
+        self._latest = _by_call(problem.latest, calls)
+        all_free = np.maximum.accumulate(last[calls]) + problem.turnaround
+        breaks = np.flatnonzero(self._time[1:] >= all_free[:-1]) + 1
+        self._edges = (
+            np.concatenate([[0], breaks, [len(calls)]]) if len(calls) else np.zeros(1, int)
+        )
+
+        online = dispatch_online(problem, repeatedly=True)
+        self._unit, self._takeoff = online.unit[calls], online.takeoff[calls]
+        self._lost = self._per_spell(self._score * (self._unit == UNSERVED))
+        self._surely_lost = np.zeros(len(self._lost))
+        self._exact = np.zeros(len(self._lost), dtype=bool)
+
+    @property
+    def score(self) -> float:
+        """The score that the roster serves."""
+        return float(self._score.sum() - self._lost.sum())
+
+    @property
+    def bound(self) -> float:
+        """No roster of this fleet serves more."""
+        return float(self._score.sum() - self._surely_lost.sum())
+
+    @property
+    def roster(self) -> Roster:
+        """The best roster so far."""
+        count = len(self._problem.time)
+        roster = Roster(np.full(count, UNSERVED, np.intp), np.zeros(count))
+        roster.unit[self._calls], roster.takeoff[self._calls] = self._unit, self._takeoff
+        return roster
+
+    def serve_more(self, deadline: Deadline, width: int = NARROW) -> Spells:
+        """Raise the score in the spells that may lose more than they must."""
+        no_regret, no_cost = np.zeros(self._latest.shape), np.zeros(len(self._calls))
+        for spell in np.flatnonzero(self._lost > self._surely_lost).tolist():
+            if deadline.expired:
+                break
+            self._search(spell, no_regret, no_cost, [self._lost[spell], -np.inf, -np.inf], width)
+        return self
+
+    def serve_sooner(self, deadline: Deadline, width: int = NARROW) -> Spells:
+        """Improve by all three objectives, in the spells not yet known to be at their best."""
+        cost = _by_call(self._problem.weighted_mission_times(), self._calls)
+        least = np.where(self._latest > -np.inf, cost, np.inf).min(axis=1, initial=np.inf)
+        regret, served = cost - least[:, None], self._unit != UNSERVED
+        own_regret = np.where(served, regret[np.arange(len(served)), self._unit], -least)
+        delay = served * (self._takeoff - self._time)
+        losses = np.column_stack([self._lost, self._per_spell(own_regret), self._per_spell(delay)])
+        self._exact |= ~losses.any(axis=1)
+        for spell in np.flatnonzero(~self._exact).tolist():
+            if deadline.expired:
+                break
+            self._exact[spell] = self._search(spell, regret, least, losses[spell].tolist(), width)
+        return self
+
+    def perfect(self, deadline: Deadline, *, score_only: bool = False) -> Spells:
+        """Widen the search until every spell is exact, or until it would take too long."""
+        for improve in [self.serve_more] if score_only else [self.serve_more, self.serve_sooner]:
+            width = NARROW
+            while width <= WIDE:
+                short = (
+                    self._lost > self._surely_lost if improve == self.serve_more else ~self._exact
+                )
+                steps = np.diff(self._edges)[short].sum() * width**2
+                if not short.any() or steps > _WIDENING_STEPS:
+                    break
+                improve(deadline, width)
+                width *= 4
+        return self
+
+    def _search(
+        self, spell: int, regret: Floats, least: Floats, to_beat: list[float], width: int
+    ) -> bool:
+        """Search one spell, and say whether the search was exact."""
+        part = slice(self._edges[spell], self._edges[spell + 1])
+        lost, cut_off = best_of_spell(
+            self._time[part],
+            self._score[part],
+            self._earliest[part],
+            self._latest[part],
+            regret[part],
+            least[part],
+            self._problem.turnaround,
+            self._alike,
+            width,
+            np.array([to_beat]),
+            self._unit[part],
+            self._takeoff[part],
+        )
+        self._lost[spell] = min(self._lost[spell], lost)
+        self._surely_lost[spell] = max(self._surely_lost[spell], min(self._lost[spell], cut_off))
+        return bool(cut_off == np.inf)
+
+    def _per_spell(self, numbers: Floats) -> Floats:
+        return np.add.reduceat(numbers, self._edges[:-1])
+
+
+def _by_call(matrix: Floats, calls: np.ndarray) -> Floats:
+    return np.ascontiguousarray(matrix.T[calls])
+
+
+def pooled_bound(problem: Dispatch, size: int, deadline: Deadline) -> float:
+    """Bound any fleet of this size by a pool that flies each call from its best site."""
+    shape = size, len(problem.time)
+    pool = replace(
+        problem,
+        earliest=problem.earliest[np.unique(problem.shift)].min(axis=0, keepdims=True),
+        shift=np.zeros(size, np.intp),
+        latest=np.broadcast_to(problem.latest.max(axis=0), shape).copy(),
+        reach=np.zeros(shape),
+        overhead=np.zeros(size),
+    )
+    return Spells(pool, alike=True).perfect(deadline, score_only=True).bound
