@@ -1,0 +1,100 @@
+"""What the median and center models share: p sites must serve all demand that counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Bools, Ints
+from data_pipeline.errors import GeotoolError, InfeasibleError, InputError, check_number, listed
+from geotool.siting.answer import nearest_service
+from geotool.siting.problem import Customize, Problem
+from geotool.siting.quotas import Quotas
+from geotool.solver.choice import Choice
+from geotool.solver.deadline import Deadline
+from geotool.solver.median_swaps import Median
+from geotool.solver.milp import Model, Solver, Variables, resolve_solver
+from geotool.solver.trips import rank_trips
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve. `hook` adds the analyst's constraints, which the searches cannot see."""
+
+    deadline: Deadline
+    solver: Solver
+    max_gap: float
+    seed: int
+    hook: Callable[[Model, Variables], object] | None
+
+
+def settle(
+    problem: Problem,
+    deadline: Deadline,
+    solver: Solver,
+    max_gap: float,
+    seed: int,
+    customize: Customize | None,
+) -> Settings:
+    """Check the options that say how to solve."""
+    solver, max_gap = resolve_solver(solver), check_number("max_gap", max_gap, at_most=1)
+    if customize is None or isinstance(customize, Quotas):
+        return Settings(deadline, solver, max_gap, seed, None)
+    ids = problem.times.origin_ids
+
+    def hook(model: Model, is_open: Variables) -> object:
+        return customize(model, pd.Series(is_open, index=ids))
+
+    return Settings(deadline, solver, max_gap, seed, hook)
+
+
+def serve_all(problem: Problem, counts: Bools, customize: Customize | None) -> Median:
+    """Rank the trips to the demand that counts, and refuse any that no site reaches."""
+    if not problem.weights.any():
+        raise InputError("Every weight is 0, so all plans are equal. Check the weights' column.")
+    times, points = problem.times, np.flatnonzero(counts)
+    trips = rank_trips(times.minutes, problem.weights, points)
+    if not trips.reaches_all:
+        cut_off = _name(problem, points[np.diff(trips.start) == 0])
+        raise InfeasibleError(
+            f"No candidate site reaches {cut_off}. Give that demand a weight of 0, add a site that "
+            f"reaches it{_or_longer_trips(problem)}, or use max_cover, which may leave demand out."
+        )
+    quotas = customize if isinstance(customize, Quotas) else Quotas()
+    groups = np.array([times.origin_ids.isin(group) for group in quotas.groups], dtype=bool)
+    at_most = np.array(quotas.at_most, dtype=float)
+    return Median(trips, Choice(problem.rules, groups.reshape(-1, times.shape[0]), at_most))
+
+
+def no_plan(problem: Problem, attempt: Ints, *, proven: bool, limits: str = "") -> GeotoolError:
+    """Say why there is no plan, given the best attempt and what else limited the search."""
+    p = int(problem.rules.budget)
+    if not proven:
+        return GeotoolError(
+            f"The search ended before it found {p} sites that serve all demand, though there may "
+            "be some. Raise time_limit_s or p."
+        )
+    left_out = np.isinf(nearest_service(problem, attempt).minutes) & (problem.weights > 0)
+    if limits and not (len(attempt) and left_out.any()):
+        return InfeasibleError(
+            f"No {p} sites serve all demand within {limits}. Raise p, or ease it."
+        )
+    moves = ", raise max_moves" if problem.rules.keep else ""
+    return InfeasibleError(
+        f"With p={p}, some demand is always out of reach: the best attempt leaves out "
+        f"{_name(problem, np.flatnonzero(left_out))}. Raise p{moves}{_or_longer_trips(problem)}, "
+        "or give that demand a weight of 0."
+    )
+
+
+def _name(problem: Problem, points: Ints) -> str:
+    share = problem.weights[points].sum() / problem.weights.sum()
+    return f"{listed(problem.times.destination_ids[points])} ({100 * share:.3g}% of the weight)"
+
+
+def _or_longer_trips(problem: Problem) -> str:
+    max_min = problem.times.max_min
+    return "" if max_min is None else f", build the matrix with a max_min above {max_min:g}"

@@ -1,0 +1,62 @@
+"""The choice of exactly p sites, as the median and center searches see it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from data_pipeline.arrays import Bools, Floats, Ints
+from geotool.solver.milp import Model, Variables, add_variables, total, values
+from geotool.solver.rules import SiteRules
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Exactly p sites within the rules, and at most `quotas[g]` of those marked in `groups[g]`."""
+
+    rules: SiteRules
+    groups: Bools
+    quotas: Floats
+
+    @property
+    def p(self) -> int:
+        """The number of sites to open."""
+        return int(self.rules.budget)
+
+    @property
+    def fixed(self) -> Bools:
+        """The sites that every plan holds."""
+        return self.rules.existing & (self.rules.keep == self.rules.existing.sum())
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The quotas and the sites to keep as one system, rows @ is_open ≤ at_most."""
+        if not self.rules.keep:
+            return self.groups.astype(float), self.quotas
+        rows = np.vstack([self.groups, -1.0 * self.rules.existing])
+        return rows, np.append(self.quotas, -self.rules.keep)
+
+    def excess(self, sites: Ints) -> float:
+        """Count by how many sites a set breaks the limits."""
+        rows, at_most = self.limits
+        return float(np.maximum(rows[:, sites].sum(axis=1) - at_most, 0).sum())
+
+    def add_to(self, model: Model, usable: Bools, *, exactly: bool = True) -> Variables:
+        """Add a variable for each usable site (None for the others), and the rules among them."""
+        sites = np.flatnonzero(usable)
+        is_open = add_variables(model, "open", len(sites), whole=True)
+        model += (total(is_open) == self.p if exactly else total(is_open) <= self.p), "p_sites"
+        for number, (row, at_most) in enumerate(zip(*self.limits, strict=True)):
+            counted = row[sites] != 0
+            model += total(is_open[counted], row[sites][counted]) <= at_most, f"limit_{number}"
+        by_site = np.full(len(self.rules.costs), None)
+        by_site[sites] = is_open
+        return by_site
+
+
+def opened(is_open: Variables) -> Ints:
+    """Read the chosen sites from the solved variables of `Choice.add_to`."""
+    sites = np.flatnonzero([variable is not None for variable in is_open])
+    return sites[values(is_open[sites]) > 0.5]

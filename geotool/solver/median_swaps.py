@@ -1,0 +1,166 @@
+"""Good p-median plans: greedy opening, then swaps (Teitz and Bart 1968).
+
+All swaps are priced in one pass over the trips, as by Resende and Werneck (2007).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from data_pipeline.arrays import Floats, Ints
+from data_pipeline.compiled import kernel
+from geotool.solver.choice import Choice
+from geotool.solver.deadline import Deadline
+from geotool.solver.trips import Trips
+
+
+@dataclass(frozen=True, eq=False)
+class Median:
+    """Least weight × minutes, with at most `late_weight` served later than `within_min`."""
+
+    trips: Trips
+    choice: Choice
+    within_min: float = np.inf
+    late_weight: float = np.inf
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether coverage is limited at all."""
+        return bool(np.isfinite(self.late_weight))
+
+    @cached_property
+    def lateness(self) -> Trips:
+        """The timely trips at no cost, so that a fee of 1 for the unserved totals the late."""
+        timely = self.trips.where(self.trips.minutes <= self.within_min)
+        return replace(timely, minutes=np.zeros(len(timely)))
+
+    def rate(self, sites: Ints) -> tuple[float, float, float]:
+        """Give the weight unreached, how far the limits are broken, and the total. Less wins."""
+        minutes, weights = self.trips.nearest(sites), self.trips.weights
+        reached = np.isfinite(minutes)
+        excess = self.choice.excess(sites) + self.over_floor(
+            float(weights @ (minutes > self.within_min))
+        )
+        return float(weights @ ~reached), float(excess), float(weights[reached] @ minutes[reached])
+
+    def value(self, sites: Ints) -> float:
+        """Give the total of a plan, or infinity if it is not allowed."""
+        unreached, excess, total = self.rate(sites)
+        return np.inf if unreached or excess else total
+
+    def charging(self, late_fee_min: float) -> Trips:
+        """Give the trips with a fee on each late one, which leaves their order as it is."""
+        trips = self.trips
+        if not late_fee_min:
+            return trips
+        return replace(
+            trips, minutes=trips.minutes + late_fee_min * (trips.minutes > self.within_min)
+        )
+
+    def late(self, sites: Ints) -> float:
+        """Give the weight that these sites do not reach in time."""
+        return float(self.trips.weights @ (self.trips.nearest(sites) > self.within_min))
+
+    def over_floor(self, late_weight: Floats | float) -> Floats:
+        """Give the share of all weight that is late beyond what is allowed."""
+        return np.asarray(np.maximum(late_weight - self.late_weight, 0) / self.trips.weights.sum())
+
+
+def greedy_sites(median: Median, deadline: Deadline, sites: Ints | None = None) -> Ints:
+    """Add to `sites` the one that saves most until there are p, the existing ones first."""
+    trips, rules = median.trips, median.choice.rules
+    is_open = trips.mark(np.flatnonzero(median.choice.fixed) if sites is None else sites)
+    gain = None
+    while is_open.sum() < median.choice.p:
+        if gain is None or not deadline.expired:
+            gain, _ = _savings(trips, np.flatnonzero(is_open), _unserved_min(trips))
+        must_keep = rules.existing[is_open].sum() < rules.keep
+        barred = is_open | (must_keep & ~rules.existing)
+        is_open[np.argmax(np.where(barred, -np.inf, gain))] = True
+    return np.flatnonzero(is_open)
+
+
+def swap_search(median: Median, sites: Ints, deadline: Deadline) -> Ints:
+    """Make the best swap of an open site for a closed one, until none helps."""
+    rating = median.rate(sites)
+    while not deadline.expired:
+        gain, saving = _savings(median.trips, sites, _unserved_min(median.trips))
+        saving += gain
+        saving[:, sites] = -np.inf
+        excess = _excess_after_swaps(median, sites)
+        if excess is not None:
+            excess[:, sites] = np.inf
+            saving[excess > excess.min()] = -np.inf
+        leaving, entering = np.unravel_index(np.argmax(saving), saving.shape)
+        swapped = sites.copy()
+        swapped[leaving] = entering
+        new_rating = median.rate(swapped)
+        if entering in sites or new_rating >= rating:
+            break
+        sites, rating = swapped, new_rating
+    return np.sort(sites)
+
+
+def _unserved_min(trips: Trips) -> float:
+    """Charge unserved demand so much that reaching it comes first, within what floats can add."""
+    lightest = max(trips.weights.min(), 1e-6 * trips.weights.sum())
+    return float(trips.ceiling / lightest)
+
+
+def _excess_after_swaps(median: Median, sites: Ints) -> Floats | None:
+    rows, at_most = median.choice.limits
+    if not (len(rows) or median.has_floor):
+        return None
+    excess = np.zeros((len(sites), median.trips.site_count))
+    for row, limit in zip(rows, at_most, strict=True):
+        excess += np.maximum(row[sites].sum() - limit - row[sites, None] + row, 0)
+    if median.has_floor:
+        gain, saving = _savings(median.lateness, sites, 1.0)
+        excess += median.over_floor(median.late(sites) - gain - saving)
+    return excess
+
+
+def _savings(trips: Trips, sites: Ints, unserved_min: float) -> tuple[Floats, Floats]:
+    """Opening site i saves gain[i]; closing sites[r] as well saves a further change[r, i] ≤ 0."""
+    slot = np.full(trips.site_count, -1)
+    slot[sites] = np.arange(len(sites))
+    gain, loss = np.zeros(trips.site_count), np.zeros(len(sites))
+    change = np.zeros((len(sites), trips.site_count))
+    _add_savings(*trips.arrays, slot, unserved_min, gain, loss, change)
+    change -= loss[:, None]
+    return gain, change
+
+
+@kernel
+def _add_savings(
+    start: Ints,
+    site: Ints,
+    minutes: Floats,
+    weights: Floats,
+    slot: Ints,
+    unserved_min: float,
+    gain: Floats,
+    loss: Floats,
+    regained: Floats,
+) -> None:
+    for point in range(len(weights)):
+        weight, end = weights[point], start[point + 1]
+        first = start[point]
+        while first < end and slot[site[first]] < 0:
+            first += 1
+        first_min = minutes[first] if first < end else unserved_min
+        for trip in range(start[point], first):
+            gain[site[trip]] += weight * (first_min - minutes[trip])
+        if first == end:
+            continue
+        second = first + 1
+        while second < end and slot[site[second]] < 0:
+            second += 1
+        second_min = minutes[second] if second < end else unserved_min
+        server = slot[site[first]]
+        loss[server] += weight * (second_min - first_min)
+        for trip in range(start[point], second):
+            regained[server, site[trip]] += weight * (second_min - max(minutes[trip], first_min))

@@ -1,0 +1,159 @@
+"""The matrix as a list of trips for each demand point, quickest first.
+
+A demand point only ever uses its first few trips, so a pass over these lists reads a small part
+of the matrix. Dense and sparse matrices look the same in this form.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.compiled import kernel, on_every_core
+
+_BLOCK_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """Point j is reached from `site[k]` in `minutes[k]`, for k from `start[j]` to `start[j+1]`."""
+
+    start: Ints
+    site: Ints
+    minutes: Floats
+    weights: Floats
+    site_count: int
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    @property
+    def arrays(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """The fields as kernels take them."""
+        return self.start, self.site, self.minutes, self.weights
+
+    @property
+    def point(self) -> Ints:
+        """The demand point of each trip."""
+        return np.repeat(np.arange(len(self.weights)), np.diff(self.start))
+
+    @property
+    def reaches_all(self) -> bool:
+        """Whether every point has a trip."""
+        return bool(np.diff(self.start).all())
+
+    @property
+    def quickest(self) -> Floats:
+        """Each point's minutes if every site were open."""
+        return self.minutes[self.start[:-1]]
+
+    @cached_property
+    def ceiling(self) -> float:
+        """A total of weight × minutes above that of any plan that serves every point."""
+        return 2 * float(self.weights.sum() * self.minutes.max(initial=0)) or 1.0
+
+    def of(self, point: int) -> slice:
+        """Give the positions of one point's trips."""
+        return slice(self.start[point], self.start[point + 1])
+
+    def mark(self, sites: Ints) -> Bools:
+        """Turn positions of sites into a mask."""
+        mask = np.zeros(self.site_count, dtype=bool)
+        mask[sites] = True
+        return mask
+
+    def nearest(self, sites: Ints) -> Floats:
+        """Give each point's minutes from the quickest of these sites, or infinity."""
+        return self.served(sites)[1]
+
+    def served(self, sites: Ints) -> tuple[Ints, Floats]:
+        """Give each point's quickest among these sites (-1: none), and the minutes from it."""
+        base, minutes = np.full(len(self.weights), -1), np.full(len(self.weights), np.inf)
+        _fill_nearest(self.start, self.site, self.minutes, self.mark(sites), base, minutes)
+        return base, minutes
+
+    def table(self, points: Ints) -> Floats:
+        """Give the dense minutes to some points, a row a point."""
+        table = np.full((len(points), self.site_count), np.inf)
+        for row, point in zip(table, points, strict=True):
+            row[self.site[self.of(point)]] = self.minutes[self.of(point)]
+        return table
+
+    def where(self, wanted: Bools) -> Trips:
+        """Keep the marked trips."""
+        kept = np.flatnonzero(wanted)
+        start = np.searchsorted(kept, self.start)
+        return replace(self, start=start, site=self.site[kept], minutes=self.minutes[kept])
+
+    def among(self, usable: Bools, is_open: Bools) -> Trips:
+        """Keep the trips from usable sites, up to the first from a site that is sure to be open."""
+        start, site, minutes = map(np.empty_like, (self.start, self.site, self.minutes))
+        _copy_usable(self.start, self.site, self.minutes, usable, is_open, start, site, minutes)
+        return replace(self, start=start, site=site[: start[-1]], minutes=minutes[: start[-1]])
+
+
+def rank_trips(minutes: Floats | sparse.csr_array, weights: Floats, points: Ints) -> Trips:
+    """Sort the finite trips to these columns of a matrix."""
+    site_count = minutes.shape[0]
+    if not isinstance(minutes, np.ndarray):
+        minutes = minutes.tocsc()
+
+    def rank(block: Ints) -> tuple[Ints, Ints, Floats]:
+        sites, table = _padded_columns(minutes, block)
+        order = np.argsort(table, axis=1)
+        table = np.take_along_axis(table, order, axis=1)
+        order = order if sites is None else np.take_along_axis(sites, order, axis=1)
+        finite = np.isfinite(table)
+        return finite.sum(axis=1), order[finite].astype(np.int32), table[finite]
+
+    blocks = np.array_split(points, 1 + len(points) * site_count // _BLOCK_ENTRIES)
+    counts, site, ranked = map(np.concatenate, zip(*on_every_core(rank, blocks), strict=True))
+    return Trips(np.append(0, np.cumsum(counts)), site, ranked, weights[points], site_count)
+
+
+def _padded_columns(minutes: Floats | sparse.csc_array, block: Ints) -> tuple[Ints | None, Floats]:
+    """Give a row of minutes for each column, and their sites unless all are there in order."""
+    if isinstance(minutes, np.ndarray):
+        return None, np.ascontiguousarray(minutes[:, block].T, dtype=float)
+    part = minutes[:, block]
+    counts = np.diff(part.indptr)
+    filled = np.arange(counts.max(initial=0)) < counts[:, None]
+    sites, table = np.zeros(filled.shape, dtype=np.int32), np.full(filled.shape, np.inf)
+    sites[filled], table[filled] = part.indices, part.data
+    return sites, table
+
+
+@kernel
+def _fill_nearest(
+    start: Ints, site: Ints, minutes: Floats, is_open: Bools, base: Ints, base_min: Floats
+) -> None:
+    for point in range(len(base)):
+        for trip in range(start[point], start[point + 1]):
+            if is_open[site[trip]]:
+                base[point], base_min[point] = site[trip], minutes[trip]
+                break
+
+
+@kernel
+def _copy_usable(
+    start: Ints,
+    site: Ints,
+    minutes: Floats,
+    usable: Bools,
+    is_open: Bools,
+    new_start: Ints,
+    new_site: Ints,
+    new_minutes: Floats,
+) -> None:
+    count = new_start[0] = 0
+    for point in range(len(start) - 1):
+        for trip in range(start[point], start[point + 1]):
+            new_site[count], new_minutes[count] = site[trip], minutes[trip]
+            count += usable[site[trip]]
+            if is_open[site[trip]]:
+                break
+        new_start[point + 1] = count
