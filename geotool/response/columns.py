@@ -1,0 +1,108 @@
+"""Checked columns from the tables of casualties, vehicles and hospitals."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.errors import InputError, listed
+
+DEAD = 4
+_SEVERITIES = {
+    **{"1": 1, "green": 1, "t3": 1},
+    **{"2": 2, "yellow": 2, "t2": 2},
+    **{"3": 3, "red": 3, "t1": 3},
+}
+_FLAGS = {"": 0, "0": 0, "false": 0, "no": 0, "n": 0, "1": 1, "true": 1, "yes": 1, "y": 1}
+
+
+def text(table: pd.DataFrame, column: str) -> pd.Series:
+    """Give a column as trimmed text, empty where it is blank or absent. 3.0 reads as 3."""
+    values = table[column] if column in table else [None] * len(table)
+    return pd.Series([as_text(value) for value in values], index=table.index, dtype=object)
+
+
+def as_text(value: object) -> str:
+    """Write a label so that the same one from a CSV header and from a column compare equal."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if pd.isna(value) is True else str(value).strip()
+
+
+def numbers(
+    table: pd.DataFrame,
+    what: str,
+    column: str,
+    default: ArrayLike | None = None,
+    *,
+    at_least: float = 0,
+    at_most: float = math.inf,
+    whole: bool = False,
+) -> Floats:
+    """Read a column of numbers. Where it is blank or absent, the default stands in."""
+    fallback = np.broadcast_to(np.nan if default is None else default, len(table)).astype(float)
+    if column not in table:
+        if default is None:
+            raise _missing(table, what, column)
+        return fallback
+    values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    good = np.isfinite(values) & (values >= at_least) & (values <= at_most)
+    if whole:
+        good &= values == np.floor(values)
+    blank = (text(table, column) == "").to_numpy() & (default is not None)
+    limits = (
+        f"from {at_least:g} to {at_most:g}" if at_most < math.inf else f"of {at_least:g} or more"
+    )
+    _refuse(table, what, column, ~good & ~blank, f"a {'whole ' * whole}number {limits}")
+    return np.where(good, values, fallback)
+
+
+def flags(table: pd.DataFrame, what: str, column: str) -> Bools:
+    """Read a column of yes and no. Blank or absent is no."""
+    return _coded(table, what, column, _FLAGS, "true or false").astype(bool)
+
+
+def severities(casualties: pd.DataFrame, *, dead_too: bool = False) -> Ints:
+    """Read `severity` as 1 (minor) to 3 (life at risk), from numbers, colours or triage levels."""
+    if "severity" not in casualties:
+        raise _missing(casualties, "casualties", "severity")
+    codes, wanted = _SEVERITIES, "1, 2 or 3 (the worst); green, yellow or red; or T3, T2 or T1"
+    if dead_too:
+        codes, wanted = codes | {"4": DEAD, "dead": DEAD, "black": DEAD}, f"{wanted}; or dead"
+    return _coded(casualties, "casualties", "severity", codes, wanted)
+
+
+def option_array(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Floats:
+    """Check an option that is a list, or a list of lists, of numbers of 0 or more."""
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape != shape or not (np.isfinite(array) & (array >= 0)).all():
+        size = " × ".join(map(str, shape))
+        raise InputError(f"{name} must be {size} numbers of 0 or more ({meaning}), not {value!r}.")
+    return array
+
+
+def _coded(
+    table: pd.DataFrame, what: str, column: str, codes: Mapping[str, int], wanted: str
+) -> Ints:
+    values = np.array([codes.get(word.lower(), -1) for word in text(table, column)])
+    _refuse(table, what, column, values < 0, wanted)
+    return values
+
+
+def _missing(table: pd.DataFrame, what: str, column: str) -> InputError:
+    found = listed(table.columns, most=20) or "none"
+    return InputError(f"The {what} need a column '{column}'. Their columns are: {found}.")
+
+
+def _refuse(table: pd.DataFrame, what: str, column: str, bad: Bools, wanted: str) -> None:
+    if bad.any():
+        found = (f"{key} ({value or 'blank'})" for key, value in text(table, column)[bad].items())
+        raise InputError(
+            f"'{column}' of the {what} must be {wanted}. Mend these rows: {listed(found)}."
+        )

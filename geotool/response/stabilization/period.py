@@ -1,0 +1,112 @@
+"""One period's plan: the trips that give the least sum of priority × minutes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.arrays import Floats, Ints
+from geotool.response.chains import Records
+from geotool.response.scene import Scene
+from geotool.response.stabilization.needs import State
+from geotool.response.trips.annealing import anneal
+from geotool.response.trips.bounds import least_weighted_minutes, soonest
+from geotool.response.trips.exact import solve_exactly
+from geotool.response.trips.problem import Trip, TripProblem, casualty_records
+from geotool.response.trips.rules import Dispatcher
+from geotool.solver.deadline import Deadline
+
+METHODS = ("search", "most_urgent_first")
+OBJECTIVES = ("stabilized", "admitted")
+
+
+class Search(NamedTuple):
+    """How to plan. `steps` and `effort` limit the annealing, for each casualty, and the proof."""
+
+    method: str
+    until_admitted: bool
+    steps: float
+    effort: int
+    random: np.random.Generator
+
+
+def period_problem(
+    scene: Scene,
+    waiting: Ints,
+    state: State,
+    known_min: Floats,
+    *,
+    vehicles: Records,
+    beds: Ints,
+    legs: Floats,
+    until_admitted: bool,
+) -> TripProblem:
+    """Pose the problem for the casualties who are `waiting`."""
+    priority, care_min = state.priority[waiting], state.care_min[waiting]
+    ready = vehicles["ready_min"]
+    longest_leg = legs.max(initial=0, where=np.isfinite(legs))
+    horizon = ready.max(initial=0, where=np.isfinite(ready)) + (care_min + 2 * longest_leg).sum()
+    # Leaving someone costs more than any schedule, and more again for each rank of priority.
+    rank = np.unique(priority, return_inverse=True)[1] + 1
+    return TripProblem(
+        casualties=casualty_records(
+            len(waiting),
+            place=scene.casualty_place[waiting],
+            ward=scene.wards(state.severity[waiting]),
+            care_min=care_min,
+            left_cost=rank * (1 + horizon * priority.sum()),
+        ),
+        slopes=np.column_stack([known_min[waiting], priority]).reshape(-1, 1, 2),
+        vehicles=vehicles,
+        hospital_place=scene.hospital_place,
+        beds=beds,
+        legs=legs,
+        until_admitted=until_admitted,
+    )
+
+
+def plan_period(
+    problem: TripProblem, search: Search, deadline: Deadline
+) -> tuple[list[Trip], bool]:
+    """Give the trips, and whether they are proven best."""
+    known_min, priority = problem.slopes[:, 0].T
+    if search.method == "most_urgent_first":
+        return Dispatcher(problem).send(np.lexsort((known_min, -priority))), False
+    exact = solve_exactly(problem, effort=search.effort, deadline=deadline.part(0.5))
+    if exact is not None:
+        return exact, True
+    people = problem.casualties
+    rides = problem.legs[:, people["place"]][:, :, problem.hospital_place].min(axis=2)
+    ride_min = np.nan_to_num(np.ma.masked_invalid(rides).mean(axis=0).filled(0))
+    by_urgency = np.lexsort((known_min, -priority))
+    by_worth = np.argsort(-priority / (people["care_min"] + 2 * ride_min + 1e-9), kind="stable")
+    start = min(
+        (Dispatcher(problem).send(order) for order in (by_urgency, by_worth)), key=problem.cost
+    )
+    trips = anneal(
+        problem,
+        start,
+        heat=HEAT * float(priority.mean() * (ride_min.mean() + 0.1 * people["care_min"].mean())),
+        iterations=int(search.steps * len(people)),
+        random=search.random,
+        deadline=deadline,
+    )
+    return trips, False
+
+
+HEAT = 2.0
+
+
+def period_bound(problem: TripProblem, trips: list[Trip]) -> float:
+    """Bound the objective of schedules that admit as many of each priority as these trips.
+
+    Where beds run out there is a choice of whom to leave, so only those who outrank all that are
+    left in their ward count towards the bound.
+    """
+    known_min, priority = problem.slopes[:, 0].T
+    served = np.isfinite(problem.stop_min(problem.timetable(trips)))
+    passed_over = ~served & np.isfinite(soonest(problem).stop_min)
+    highest_left = np.full(problem.beds.shape[1], -np.inf)
+    np.maximum.at(highest_left, problem.casualties["ward"][passed_over], priority[passed_over])
+    certain = served & (priority > highest_left[problem.casualties["ward"]])
+    least = least_weighted_minutes(problem, certain, priority)
+    return max(0.0, least - float(priority[certain] @ known_min[certain]))

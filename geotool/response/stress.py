@@ -1,0 +1,255 @@
+"""Siting plans compared on the same simulated earthquakes."""
+
+from __future__ import annotations
+
+import inspect
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from data_pipeline.cluster import map_tasks
+from data_pipeline.errors import (
+    DataWarning,
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    warn,
+)
+from data_pipeline.geodesy import WGS84, positions
+from data_pipeline.helicopters import Helicopter
+from data_pipeline.progress import progress
+from data_pipeline.read.layers import LayerSource
+from data_pipeline.read.points import read_points
+from geotool.response.columns import numbers, text
+from geotool.response.map_legs import Terrain
+from geotool.response.report import trip_columns
+from geotool.response.scene import Scene, read_scene
+from geotool.response.simulate import SEVERITIES, Exposure
+from geotool.response.stabilization.needs import AMBULANCE_STARTUP_MIN, Needs
+from geotool.response.stabilization.period import OBJECTIVES, Search, period_problem, plan_period
+from geotool.response.trips.problem import vehicle_records
+from geotool.results.plan import Plan
+from geotool.results.stress import StressTest
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
+
+Bases: TypeAlias = Plan | LayerSource | Sequence[Plan | LayerSource]
+
+_DAMAGE = {"speed_factor": 0.3}
+_STEPS_A_CASUALTY = 300
+_PROOF_EFFORT = 100_000
+_WITHOUT_VEHICLES = ["transfer_point", "trauma_centre"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """What every draw needs. `end_s` is by the calendar, which all machines of a cluster share."""
+
+    fleets: gpd.GeoDataFrame
+    hospitals: gpd.GeoDataFrame
+    exposure: Exposure
+    terrain: Terrain
+    damage: Mapping[str, Any]
+    objective: str
+    steps: float
+    seed: int
+    end_s: float
+    deadline: Deadline | None
+
+
+def stress_test(
+    plans: Mapping[str, Bases],
+    hospitals: LayerSource,
+    *,
+    roads: Any = None,
+    population: LayerSource | None = None,
+    landing_sites: LayerSource | None = None,
+    elevation: Any = None,
+    helicopter: str | Helicopter = "H145",
+    draws: int = 20,
+    casualties: int | None = None,
+    severities: Sequence[float] = SEVERITIES,
+    damage: Mapping[str, Any] | None = None,
+    vehicles_per_base: int = 1,
+    objective: str = "stabilized",
+    confidence: float = 0.95,
+    iterations: int | None = None,
+    seed: int = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    client: Any = None,
+) -> StressTest:
+    """Compare sets of bases on the same simulated earthquakes, with confidence intervals.
+
+    Each draw takes casualties from the population, as `simulate_casualties` does, and damages the
+    roads. Each plan's vehicles then start from its bases, as in `schedule_stabilization`.
+
+    Args:
+        plans: By name: a Plan, a point layer, or a list of them, such as an ambulance plan and a
+            helicopter plan. The columns `vehicles`, `helicopter`, `type` and `seats` are heeded.
+        hospitals: Points with `beds_1` to `beds_3`, or `beds`.
+        roads: The undamaged roads.
+        population: Cells with a `population` column. By default, the first Plan's demand.
+        casualties: How many there are in each draw. By default, 212 for every 163,281 people.
+        severities: The proportions of severity 1, 2 and 3.
+        damage: Options of `Roads.damaged`; by default, 30% speed. Each draw has its own failures.
+        vehicles_per_base: For bases that do not state their `vehicles`.
+        objective: Count the minutes until "stabilized" or until "admitted".
+        iterations: Search steps for each plan in each draw.
+        time_limit_s: When it runs out, the draws finished so far are compared, with a warning.
+        client: A Dask client or scheduler address. Without it, the draws run on every core.
+    """
+    check_choice("objective", objective, OBJECTIVES)
+    draws, seed = check_count("draws", draws, at_least=2), check_count("seed", seed)
+    if not 0 < check_number("confidence", confidence, at_most=1) < 1:
+        raise InputError(f"confidence must lie between 0 and 1, like 0.95; not {confidence!r}.")
+    with time_limit(time_limit_s) as deadline:
+        fleets = _fleets(plans, check_count("vehicles_per_base", vehicles_per_base, at_least=1))
+        people = _population_of(plans) if population is None else population
+        exposure = Exposure.read(people, casualties, severities)
+        steps = float(_STEPS_A_CASUALTY)
+        if iterations is not None:
+            steps = check_count("iterations", iterations, at_least=1) / exposure.counts.sum()
+        terrain = Terrain(roads, landing_sites, elevation, helicopter).read()
+        trial = _Trial(
+            fleets, read_points(hospitals), exposure, terrain, _checked(damage, terrain), objective,
+            steps, seed, time.time() + deadline.remaining_s, deadline if client is None else None,
+        )  # fmt: skip
+        outcomes = _run_draws(trial, draws, client)
+    return StressTest(
+        draws=outcomes,
+        casualties=int(exposure.counts.sum()),
+        until=objective,
+        confidence=confidence,
+    )
+
+
+def _run_draws(trial: _Trial, draws: int, client: Any) -> pd.DataFrame:
+    """Run the draws. A doubt about the data comes up in each of them, and is passed on once."""
+    with warnings.catch_warnings(record=True) as caught, progress("Simulating earthquakes"):
+        warnings.simplefilter("always", DataWarning)
+        outcomes = map_tasks(_run_draw, range(draws), shared=trial, client=client)
+    doubts = {getattr(w.message, "name", "") or str(w.message): w.message for w in caught}
+    for doubt in doubts.values():
+        if isinstance(doubt, DataWarning):
+            warn(f"In a simulated earthquake: {doubt}", rows=doubt.rows, name=doubt.name)
+        else:
+            warnings.warn(doubt, stacklevel=3)
+    finished = sum(map(bool, outcomes))
+    if finished < draws:
+        warn(f"Only {finished} of {draws} draws were finished in time. Raise time_limit_s.")
+    return pd.DataFrame([row for rows in outcomes for row in rows])
+
+
+def _run_draw(trial: _Trial, draw: int) -> list[dict[str, Any]]:
+    """Put every plan through one earthquake. An interval needs two draws, so those always run."""
+    if draw >= 2 and (time.time() > trial.end_s or (trial.deadline and trial.deadline.expired)):
+        return []
+    random = np.random.default_rng([trial.seed, draw])
+    casualties, terrain = trial.exposure.draw(random), trial.terrain
+    damage_seed, search_seed = random.integers(2**31, size=2).tolist()
+    if terrain.roads is not None:
+        terrain = replace(terrain, roads=terrain.roads.damaged(**trial.damage, seed=damage_seed))
+    scene = read_scene(
+        casualties, trial.fleets, trial.hospitals, None, terrain,
+        casualty_columns=[], road_startup_min=AMBULANCE_STARTUP_MIN,
+    )  # fmt: skip
+    needs, owner = Needs.read(scene.casualties), scene.vehicles["plan"].to_numpy()
+    return [
+        {
+            "draw": draw,
+            "plan": name,
+            **_respond(trial, scene.with_vehicles(owner == name), needs, search_seed),
+        }
+        for name in dict.fromkeys(owner)
+    ]
+
+
+def _respond(trial: _Trial, scene: Scene, needs: Needs, seed: int) -> dict[str, float]:
+    """Schedule one plan's vehicles, with the same effort and luck as the others', and measure."""
+    state, until_admitted = needs.at(0.0), trial.objective == "admitted"
+    problem = period_problem(
+        scene, np.arange(len(state.severity)), state, needs.known_min,
+        vehicles=vehicle_records(scene), beds=scene.beds(), legs=scene.legs.minutes(),
+        until_admitted=until_admitted,
+    )  # fmt: skip
+    random = np.random.default_rng(seed)
+    search = Search("search", until_admitted, trial.steps, _PROOF_EFFORT, random)
+    trips, _ = plan_period(problem, search, Deadline(None))
+    times = pd.DataFrame(trip_columns(scene, problem.timetable(trips)))
+    minutes = times[f"{trial.objective}_min"]
+    priority = pd.Series(state.priority).where(minutes.notna())
+    return {
+        "weighted_min": (priority / priority.sum() * minutes).sum(min_count=1),
+        "left_out": minutes.isna().sum(),
+        "critical_reached_min": times["reached_min"][state.severity == 3].mean(),
+        "mean_admitted_min": times["admitted_min"].mean(),
+        "last_admitted_min": times["admitted_min"].max(),
+    }
+
+
+def _checked(damage: Mapping[str, Any] | None, terrain: Terrain) -> Mapping[str, Any]:
+    if damage is None or terrain.roads is None:
+        return _DAMAGE
+    if not isinstance(damage, Mapping):
+        raise InputError("damage must hold options of Roads.damaged, like {'speed_factor': 0.3}.")
+    if "seed" in damage:
+        raise InputError(
+            "Each draw has a seed of its own. Pass seed= to stress_test, not in damage."
+        )
+    for key in damage:
+        check_choice("damage: option", key, inspect.signature(terrain.roads.damaged).parameters)
+    return damage
+
+
+def _parts(bases: Bases) -> list[Any]:
+    return list(bases) if isinstance(bases, list | tuple) else [bases]
+
+
+def _population_of(plans: Mapping[str, Bases]) -> gpd.GeoDataFrame:
+    for part in (part for bases in plans.values() for part in _parts(bases)):
+        if isinstance(part, Plan) and isinstance(part.demand, gpd.GeoDataFrame):
+            return part.demand
+    raise InputError("Pass population=: cells with a 'population' column, to draw casualties from.")
+
+
+def _fleets(plans: Mapping[str, Bases], vehicles_per_base: int) -> gpd.GeoDataFrame:
+    """Gather every plan's vehicles in one layer, so that a draw needs only one set of matrices."""
+    if not isinstance(plans, Mapping) or not plans:
+        raise InputError('Name the plans to compare: {"today": stations, "proposed": plan}.')
+    fleets = []
+    for name, bases in plans.items():
+        own = [_vehicles_at(part, name, vehicles_per_base) for part in _parts(bases)]
+        if not sum(part["count"].sum() for part in own):
+            raise InputError(f"The plan {name!r} has no vehicles. Give it at least one base.")
+        fleets += own
+    return pd.concat(fleets, ignore_index=True)
+
+
+def _vehicles_at(bases: Plan | LayerSource, name: str, vehicles_per_base: int) -> gpd.GeoDataFrame:
+    usual = (bases.vehicle if isinstance(bases, Plan) else None) or "ambulance"
+    if isinstance(bases, Plan) and not isinstance(bases.bases, gpd.GeoDataFrame):
+        raise InputError(
+            f"The plan {name!r} does not know where its bases are. Make it from drive_times or "
+            "flight_times, or pass its bases as a point layer."
+        )
+    layer = bases.bases if isinstance(bases, Plan) else read_points(bases)
+    layer = layer[~text(layer, "role").isin(_WITHOUT_VEHICLES).to_numpy(bool)]
+    types = [
+        own or (role if role in ("ambulance", "helicopter") else usual)
+        for own, role in zip(text(layer, "type"), text(layer, "role"), strict=True)
+    ]
+    count = numbers(layer, "bases", "count", vehicles_per_base, whole=True)
+    kept = [column for column in ("helicopter", "seats", "startup_min") if column in layer]
+    return gpd.GeoDataFrame(
+        pd.DataFrame(layer[kept]).assign(
+            plan=str(name), type=types, count=numbers(layer, "bases", "vehicles", count, whole=True)
+        ),
+        geometry=gpd.points_from_xy(*positions(layer).T),
+        crs=WGS84,
+    )

@@ -1,0 +1,1 @@
+"""Trips from casualties to hospitals: the search behind stabilisation and survival schedules."""

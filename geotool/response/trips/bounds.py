@@ -1,0 +1,80 @@
+"""What no schedule can beat, and why a casualty was left behind."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from data_pipeline.arrays import Bools, Floats
+from geotool.response.reach import NO_BED, NO_HOSPITAL, TOO_LATE, UNREACHABLE, soonest_min
+from geotool.response.trips.problem import TripProblem
+
+
+class Soonest(NamedTuple):
+    """For each casualty, the minutes if they had every vehicle to themselves."""
+
+    cared_min: Floats
+    at_any_hospital_min: Floats
+    stop_min: Floats
+
+
+def soonest(problem: TripProblem) -> Soonest:
+    """Find the earliest times. The clock never stops for one who can be given no bed."""
+    people, vehicles = problem.casualties, problem.vehicles
+    cared, at_any, stop = np.full((3, len(people)), np.inf)
+    for kind in np.unique(vehicles["type"]):
+        legs, fleet = problem.legs[kind], vehicles[vehicles["type"] == kind]
+        ready = soonest_min(legs, fleet["place"], fleet["ready_min"])[people["place"]]
+        ready += people["care_min"]
+        onward = np.column_stack(
+            [soonest_min(legs.T, problem.hospital_place[beds > 0], 0) for beds in problem.beds.T]
+        )[people["place"], people["ward"]]
+        nearest = legs[np.ix_(people["place"], problem.hospital_place)].min(axis=1)
+        own_stop = ready + onward if problem.until_admitted else ready
+        cared, at_any = np.minimum(cared, ready), np.minimum(at_any, ready + nearest)
+        stop = np.minimum(stop, np.where(np.isfinite(onward), own_stop, np.inf))
+    return Soonest(cared, at_any, stop)
+
+
+def reasons(problem: TripProblem, beds_left: Bools) -> list[str]:
+    """Say for each casualty what would have kept them from a hospital.
+
+    `beds_left` marks the wards that the schedule does not fill, a row a hospital.
+    """
+    people, best = problem.casualties, soonest(problem)
+    rides = problem.legs[np.unique(problem.vehicles["type"])][:, :, problem.hospital_place]
+    in_reach = np.isfinite(rides).any(axis=0)[people["place"]]
+    has_bed = (in_reach & beds_left.T[people["ward"]]).any(axis=1)
+    causes = {
+        UNREACHABLE: np.isinf(best.cared_min),
+        NO_HOSPITAL: np.isinf(best.at_any_hospital_min),
+        NO_BED: ~has_bed & (best.at_any_hospital_min <= people["deadline_min"]),
+        TOO_LATE: np.isfinite(people["deadline_min"]),
+    }
+    return list(np.select(list(causes.values()), list(causes), UNREACHABLE).tolist())
+
+
+def least_weighted_minutes(problem: TripProblem, who: Bools, weight: Floats) -> float:
+    """Bound Σ weight × minute at which the clock stops, over casualties who are all served.
+
+    With each casualty's shortest conceivable legs, the vehicles are identical machines, for which
+    Eastman, Even and Isaacs (1964) give a bound from the best order on a single one.
+    """
+    fleet = problem.vehicles[np.isfinite(problem.vehicles["ready_min"])]
+    if not who.any():
+        return 0.0
+    places, weight = problem.casualties["place"][who], weight[who]
+    alone = float(weight @ soonest(problem).stop_min[who])
+    origins, onward = np.append(fleet["place"], problem.hospital_place), problem.hospital_place
+    if fleet["seats"].max() > 1:
+        origins = np.append(origins, np.unique(problem.casualties["place"]))
+    legs = problem.legs[np.unique(fleet["type"])]
+    inbound = legs[:, origins][:, :, places].min(axis=(0, 1))
+    outbound = legs[:, places][:, :, onward].min(axis=(0, 2)) * (fleet["seats"].max() == 1)
+    length = inbound + problem.casualties["care_min"][who] + outbound
+    order = np.argsort(-weight / np.maximum(length, 1e-12))
+    single, machines = weight[order] @ np.cumsum(length[order]), len(fleet)
+    queued = single / machines + (machines - 1) / (2 * machines) * (weight @ length)
+    queued += weight.sum() * fleet["ready_min"].min()
+    if not problem.until_admitted:
+        queued -= weight @ outbound
+    return max(alone, float(queued))

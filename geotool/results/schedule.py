@@ -1,0 +1,129 @@
+"""Schedule: who fetches each casualty, when, and to which hospital."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from data_pipeline.travel.backdrop import Backdrop
+from geotool.results.result import PROVEN_GAP, Result, Table, relative_gap
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Schedule(Result):
+    """The answer of a mass-casualty scheduler. Times are minutes from the start.
+
+    Attributes:
+        objective: The model's first measure, recomputed from the times in `casualties`.
+        bound: No schedule under the same rules has a better objective than this.
+        casualties: A row for every casualty, by id: vehicle, trip, reached_min, stabilized_min,
+            admitted_min, hospital; and for one who gets to no hospital, the reason.
+        activities: A row for each thing that a vehicle does: vehicle, trip, activity, casualty,
+            severity, hospital, start_min, end_min.
+        vehicles: A row for each vehicle, by id: type, seats, casualties, busy_min, finish_min.
+        hospitals: A row for each hospital, by id, with the number admitted.
+        ties_proven: Whether the measures that rank below the objective are proven best too.
+        figures: What only this model reports; they join the summary.
+        extra_tables: What only this model exports, such as `periods`.
+    """
+
+    model: str
+    method: str
+    objective: float
+    bound: float
+    headline: str
+    casualties: Table = Table()
+    activities: Table = Table()
+    vehicles: Table = Table()
+    hospitals: Table = Table()
+    ties_proven: bool = True
+    trace: Callable[[], gpd.GeoSeries | None] | None = None
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    extra_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    backdrop: Backdrop = field(default_factory=Backdrop)
+
+    @property
+    def gap(self) -> float:
+        """How far the bound is from the objective, as a fraction of the objective."""
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def status(self) -> str:
+        """Either "optimal", where every measure of the model is proven best, or "feasible"."""
+        return "optimal" if self.gap <= PROVEN_GAP and self.ties_proven else "feasible"
+
+    @property
+    def routes(self) -> gpd.GeoDataFrame | None:
+        """The activities that are journeys, each with its line. None without a map."""
+        if self._lines is None:
+            return None
+        lines = self._lines.dropna()
+        return gpd.GeoDataFrame(self.activities.loc[lines.index], geometry=lines.copy())
+
+    @cached_property
+    def _lines(self) -> gpd.GeoSeries | None:
+        return self.trace() if self.trace else None
+
+    def summary(self) -> dict[str, Any]:
+        """Give the main figures. Times are of those who are admitted."""
+        admitted = self.casualties["admitted_min"]
+        anyone = admitted.notna().any()
+        return {
+            "model": self.model,
+            "method": self.method,
+            "status": self.status,
+            "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
+            "casualties": len(admitted),
+            "admitted": int(admitted.notna().sum()),
+            "left_out": int(admitted.isna().sum()),
+            "vehicles": len(self.vehicles),
+            "mean_admitted_min": float(admitted.mean()) if anyone else None,
+            "last_admitted_min": float(admitted.max()) if anyone else None,
+            **self.figures,
+        }
+
+    def finding(self) -> str:
+        """State the outcome in one plain sentence, fit for a title."""
+        return self.headline
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give every table by its file name. `schedule` is `casualties` without the geometry."""
+        casualties, routes = self.casualties, self.routes
+        tables = {
+            "schedule": pd.DataFrame(casualties.drop(columns="geometry", errors="ignore")),
+            "activities": self.activities,
+            "vehicles": self.vehicles,
+            "hospitals": self.hospitals,
+            **{name: table.copy() for name, table in self.extra_tables.items()},
+        }
+        if isinstance(casualties, gpd.GeoDataFrame):
+            tables["casualties"] = casualties
+        if routes is not None and len(routes):
+            tables["routes"] = routes
+        return tables
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, title: str | None = None
+    ) -> Figure:
+        """Draw the Gantt chart, and save it as PNG, PDF or SVG if a path is given."""
+        from geotool.export.gantt import plot_schedule
+
+        return plot_schedule(self, path, title=title)
+
+    def pictures(self) -> dict[str, Figure]:
+        """Draw the Gantt chart and, where places are known, the map."""
+        from geotool.export.maps import plot_plan
+        from geotool.export.scene import can_map
+
+        return {"gantt": self.plot(), **({"map": plot_plan(self)} if can_map(self) else {})}

@@ -1,0 +1,137 @@
+"""StressTest: how siting plans fare in the same simulated earthquakes."""
+
+from __future__ import annotations
+
+import html
+import math
+import os
+from dataclasses import dataclass, field
+from itertools import permutations
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from scipy.special import stdtrit
+
+from data_pipeline.travel.backdrop import Backdrop
+from geotool.results.result import Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StressTest(Result):
+    """The answer of `stress_test`. For every measure, less is better.
+
+    Attributes:
+        draws: A row for each draw and plan: `weighted_min`, the mean minutes until stabilised or
+            admitted, weighted by priority; `left_out`; `critical_reached_min`, the mean minutes
+            until severity 3 is reached; `mean_admitted_min` and `last_admitted_min`. Times are of
+            those who get to a hospital.
+        casualties: How many there are in each draw.
+        until: "stabilized" or "admitted": what `weighted_min` counts up to.
+    """
+
+    draws: Table = Table()
+    casualties: int
+    until: str
+    confidence: float
+    model: str = "stress_test"
+    backdrop: Backdrop = field(default_factory=Backdrop)
+
+    @property
+    def ranking(self) -> list[str]:
+        """The plans from best to worst: by those left out, then by the weighted minutes."""
+        means = self.draws.groupby("plan", sort=False)[["left_out", "weighted_min"]].mean()
+        return list(means.sort_values(["left_out", "weighted_min"], kind="stable").index)
+
+    @property
+    def best(self) -> str:
+        """The first of the ranking. `differences` says whether its lead is more than chance."""
+        return self.ranking[0]
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """By plan and measure: the `mean` over the draws, and its interval `low` to `high`."""
+        intervals = {name: self._intervals(table) for name, table in self._by_plan().items()}
+        return pd.concat(intervals, names=["plan", "measure"])
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """By plan, other plan and measure: the mean of plan − other in the same draw, likewise.
+
+        Luck that both plans share cancels out, so these intervals are the ones to decide by.
+        """
+        tables = self._by_plan()
+        pairs = list(permutations(tables, 2)) or [(self.best, self.best)]
+        intervals = {(a, b): self._intervals(tables[a] - tables[b]) for a, b in pairs}
+        return pd.concat(intervals, names=["plan", "other", "measure"])
+
+    def _by_plan(self) -> dict[str, pd.DataFrame]:
+        groups = self.draws.groupby("plan", sort=False)
+        return {name: rows.drop(columns="plan").set_index("draw") for name, rows in groups}
+
+    def _intervals(self, values: pd.DataFrame) -> pd.DataFrame:
+        """Give Student's interval for the mean of each column."""
+        mean = values.mean()
+        margin = values.sem() * stdtrit(values.count() - 1, (1 + self.confidence) / 2)
+        return pd.DataFrame({"mean": mean, "low": mean - margin, "high": mean + margin})
+
+    def summary(self) -> dict[str, Any]:
+        """Give the main figures, with each plan's means and intervals."""
+        plans: dict[str, dict[str, Any]] = {}
+        for (name, measure), row in self.comparison.iterrows():
+            figures = {key: None if math.isnan(value) else value for key, value in row.items()}
+            plans.setdefault(name, {})[measure] = figures
+        return {
+            "model": self.model,
+            "best": self.best,
+            "draws": int(self.draws["draw"].nunique()),
+            "casualties": self.casualties,
+            "until": self.until,
+            "confidence": self.confidence,
+            "plans": plans,
+        }
+
+    def finding(self) -> str:
+        """State the outcome in one plain sentence, fit for a title."""
+        best, *others = self.ranking
+        setting = f"In {self.draws['draw'].nunique()} simulated earthquakes"
+        verb = "stabilises" if self.until == "stabilized" else "admits"
+        minutes = self.comparison.loc[(best, "weighted_min"), "mean"]
+        if math.isnan(minutes):
+            return f"{setting}, no plan brings anyone to hospital"
+        if not others:
+            return f"{setting}, '{best}' {verb} casualties in {minutes:,.0f} minutes on average"
+        lead = self.differences.xs((others[0], best), level=["plan", "other"])
+        for measure, gain in (
+            ("left_out", "brings {:,.1f} more casualties to hospital"),
+            ("weighted_min", verb + " casualties {:,.1f} minutes sooner"),
+        ):
+            if lead.loc[measure, "low"] > 0:
+                return f"{setting}, '{best}' {gain.format(lead.loc[measure, 'mean'])} than '{others[0]}'"
+        return f"{setting}, '{best}' is not clearly better than '{others[0]}'"
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give every table by its file name."""
+        return {
+            "comparison": self.comparison.reset_index(),
+            "differences": self.differences.reset_index(),
+            "draws": self.draws,
+        }
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, title: str | None = None
+    ) -> Figure:
+        """Draw the plans side by side, and save as PNG, PDF or SVG if a path is given."""
+        from geotool.export.stress_chart import plot_stress_test
+
+        return plot_stress_test(self, path, title=title)
+
+    def pictures(self) -> dict[str, Figure]:
+        """Draw the chart that is exported."""
+        return {"stress_test": self.plot()}
+
+    def _repr_html_(self) -> str:
+        table = self.comparison.to_html(float_format="{:,.1f}".format)
+        return f"<p><strong>{html.escape(self.finding())}</strong></p>{table}"
