@@ -1,12 +1,32 @@
 """Incidents per cell."""
 
+import numpy as np
 import pandas as pd
 
-from data_pipeline.read.layers import read_layer
+from data_pipeline.demand.areas import read_cells
+from data_pipeline.demand.from_layer import cell_of_each
+from data_pipeline.errors import listed, warn
+from data_pipeline.geodesy import as_points
+from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.read.places import check_overlap
 
 
-def count_incidents(cells, incidents):
-    """Count the incidents in each cell."""
-    _, cell = cells.sindex.query(read_layer(incidents).to_crs(cells.crs).geometry, "intersects")
-    counts = pd.Series(cell).value_counts().reindex(range(len(cells)), fill_value=0)
-    return pd.Series(counts.to_numpy(), index=cells.index, name="incidents")
+def count_incidents(cells: LayerSource, incidents: LayerSource) -> pd.Series:
+    """Count the incidents in each cell. One on a border between cells counts once.
+
+    A DataWarning holds the incidents that lie in no cell.
+    """
+    cells, points = read_cells(cells), as_points(read_layer(incidents))
+    check_overlap(points, cells, "the incidents", "the cells", margin_km=10)
+    places = np.asarray(points.geometry.to_crs(cells.crs).array)
+    cell = cell_of_each(places, np.asarray(cells.geometry.array))
+    outside = points[cell < 0]
+    if len(outside):
+        warn(
+            f"{len(outside):,} of the {len(points):,} incidents lie outside every cell, and are "
+            f"not counted (ids {listed(outside.index)}). To count them, use a larger region.",
+            rows=outside,
+            name="incidents_outside",
+        )
+    counts = np.bincount(cell[cell >= 0], minlength=len(cells))
+    return pd.Series(counts, index=cells.index, name="incidents")

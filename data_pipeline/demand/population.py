@@ -1,36 +1,134 @@
-"""People per cell."""
+"""People per cell, from a raster, from polygons or from points."""
+
+from typing import Unpack
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import rasterio.features
 import shapely
-from exactextract import exact_extract
+from rich.console import Console
 
-from data_pipeline.geodesy import CENTRE_COLUMNS, positions
-from data_pipeline.read.rasters import open_raster
+from data_pipeline.demand.areas import area_of, read_cells
+from data_pipeline.demand.from_layer import tally_layer
+from data_pipeline.demand.from_raster import tally_raster
+from data_pipeline.demand.outline import raster_outline
+from data_pipeline.demand.tally import Tally
+from data_pipeline.errors import InputError, warn
+from data_pipeline.geodesy import CENTRE_COLUMNS
+from data_pipeline.read.layers import LayerSource
+from data_pipeline.read.places import CrsLike
+from data_pipeline.read.population_layer import read_population_layer
+from data_pipeline.read.population_options import (
+    PopulationOptions,
+    check_options,
+    unit_area_m2,
+    warn_if_density,
+)
+from data_pipeline.read.population_raster import open_population, raster_labels
+from data_pipeline.read.rasters import is_raster
+from data_pipeline.read.shapes import densified
 
 
-def count_population(cells, source, *, units=None):
-    """Count the people in each cell."""
-    with open_raster(source) as raster:
-        operation = "mean" if units == "per_km2" else "sum"
-        found = exact_extract(
-            raster, cells[["geometry"]].to_crs(raster.crs), operation, output="pandas"
+def count_population(
+    cells: LayerSource,
+    source: LayerSource,
+    *,
+    units: str | None = None,
+    column: str | None = None,
+    nodata: float | None = None,
+    band: int | None = None,
+    layer: str | None = None,
+    crs: CrsLike = None,
+) -> pd.Series:
+    """Count the people in each cell, from a raster, polygons or points in any CRS.
+
+    The people of a pixel or polygon are shared among cells by area, so none is lost or counted
+    twice. The total is shown, and a DataWarning gives the share of the cells that has no data.
+
+    Args:
+        units: "count" (the default), or "per_km2" or "per_ha" for a density.
+        column: The column of a layer that holds the population, if its name is unusual.
+        nodata: The value that marks missing data, where the file does not declare it.
+        band: The band of a raster that has several, from 1.
+        layer: The layer or sheet, where the file has several.
+        crs: The source's CRS, where it does not state one.
+    """
+    return spread_population(
+        cells, source, units=units, column=column, nodata=nodata, band=band, layer=layer, crs=crs
+    )["population"]
+
+
+def population_centres(
+    cells: LayerSource, source: LayerSource, **options: Unpack[PopulationOptions]
+) -> pd.DataFrame:
+    """Give the mean place of each cell's people, as `centre_lon` and `centre_lat`.
+
+    Joined to the cells, these columns make travel times run to where the people are. They are
+    NaN where nobody lives. The options are those of `count_population`.
+    """
+    cells = read_cells(cells)
+    tally, _ = _tally(cells, source, options)
+    return pd.DataFrame(tally.centres(), index=cells.index, columns=CENTRE_COLUMNS)
+
+
+def spread_population(
+    cells: LayerSource, source: LayerSource, **options: Unpack[PopulationOptions]
+) -> pd.DataFrame:
+    """Give `population`, `centre_lon` and `centre_lat` for each cell, reading the source once."""
+    cells = read_cells(cells)
+    tally, name = _tally(cells, source, options)
+    table = pd.DataFrame(tally.centres(), index=cells.index, columns=CENTRE_COLUMNS)
+    table.insert(0, "population", tally.totals())
+    _warn_of_gaps(cells, tally, name)
+    total = f"{table['population'].sum():,.0f} people in {len(table):,} cells"
+    Console(stderr=True, highlight=False).print(total)
+    return table
+
+
+def _tally(
+    cells: gpd.GeoDataFrame, source: LayerSource, options: PopulationOptions
+) -> tuple[Tally, str]:
+    check_options(options)
+    if is_raster(source):
+        with open_population(source, options) as raster:
+            if options.get("units") is None:
+                warn_if_density(raster.name, raster_labels(raster))
+            return tally_raster(cells, raster), raster.name
+    layer, name = read_population_layer(source, options)
+    return tally_layer(cells, layer, name, unit_area_m2(options)), name
+
+
+def _warn_of_gaps(cells: gpd.GeoDataFrame, tally: Tally, name: str) -> None:
+    areas = shapely.area(cells.geometry.array)
+    missing = 1 - np.average(tally.share_with_data, weights=areas)
+    in_empty_cells = np.average(tally.share_with_data < 1e-6, weights=areas)
+    # A grid's outer cells always reach somewhat past a border, which is no news.
+    if in_empty_cells > 0.01 or missing > 1 / 3:
+        warn(
+            f"{name} has no data for {missing:.0%} of the region, which counts as nobody. If "
+            "people live there, use population data that covers the whole region."
         )
-    people = found[operation].fillna(0).to_numpy() * (cells.area / 1e6 if units == "per_km2" else 1)
-    return pd.Series(people, index=cells.index, name="population")
+    elif not tally.people.any():
+        warn(f"{name} has nobody in any of the cells. Check that it is the right file.")
 
 
-def population_centres(cells, source, *, units=None):
-    """Place each cell at the middle of its people."""
-    return pd.DataFrame(positions(cells), index=cells.index, columns=CENTRE_COLUMNS)
+def population_outline(
+    source: LayerSource, **options: Unpack[PopulationOptions]
+) -> gpd.GeoDataFrame:
+    """Outline the area that population data covers, as a region of one feature.
 
-
-def population_outline(source):
-    """Outline the area that has people."""
-    with open_raster(source) as raster:
-        lived = raster.read(1, masked=True).filled(0) > 0
-        found = rasterio.features.shapes(lived.astype(np.uint8), lived, transform=raster.transform)
-        parts = [shapely.geometry.shape(part) for part, _ in found]
-        return gpd.GeoDataFrame(geometry=[shapely.MultiPolygon(parts)], crs=raster.crs)
+    For a raster it is the pixels with data, less the zeros where those stand for the sea. For
+    polygons it is those with people, and for points their hull. The options are those of
+    `count_population`.
+    """
+    check_options(options)
+    if is_raster(source):
+        with open_population(source, options) as raster:
+            outline, crs, name = raster_outline(raster), raster.crs, raster.name
+    else:
+        layer, name = read_population_layer(source, options)
+        lived = layer[layer["amount"] > 0]
+        outline, crs = area_of(lived) if len(lived) else (shapely.Polygon(), layer.crs)
+    if outline.is_empty:
+        raise InputError(f"{name} has no people in it. Check that it is the right file.")
+    return gpd.GeoDataFrame(geometry=densified(np.array([outline]), crs), crs=crs)

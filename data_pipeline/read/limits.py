@@ -8,6 +8,7 @@ from data_pipeline.errors import InputError
 MAX_CELLS = 5_000_000
 MAX_MATRIX_ENTRIES = 1_000_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_OUTLINE_PIXELS = 2_000_000_000
 
 
 def check_cell_count(cells: float, size_m: float) -> None:
@@ -36,4 +37,13 @@ def check_unpacked_size(size_bytes: int, file: Path) -> None:
         raise InputError(
             f"{file} holds more than {MAX_UNPACKED_BYTES / 1e9:g} GB once unpacked, which is the "
             "limit. Keep only the rows, columns or area that you need."
+        )
+
+
+def check_outline_size(pixels: int, name: str) -> None:
+    """Refuse to read the whole of a huge raster in order to find the study area."""
+    if pixels > MAX_OUTLINE_PIXELS:
+        raise InputError(
+            f"{name} has {pixels:,} pixels; the limit for finding the study area from a raster is "
+            f"{MAX_OUTLINE_PIXELS:,}. Give a region, and only that part will be read."
         )

@@ -1,19 +1,58 @@
-"""Rasters."""
+"""Opening rasters, so that a damaged one gives a clear error."""
 
+import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import rasterio
 
-from data_pipeline.read.files import FilePath, damaged, existing_file
+from data_pipeline.errors import InputError, listed
+from data_pipeline.read.files import FilePath, damaged, existing_file, zip_members
+
+_RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".img", ".asc", ".hgt", ".bil", ".nc", ".jp2")
+
+
+def is_raster(source: object) -> bool:
+    """Tell a raster file, plain or zipped, from a layer."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    file = existing_file(source)
+    if file.suffix.lower() == ".zip":
+        return bool(_rasters_in(file))
+    return file.suffix.lower() in _RASTER_SUFFIXES
+
+
+def _rasters_in(archive: Path) -> list[str]:
+    return [name for name in zip_members(archive) if name.lower().endswith(_RASTER_SUFFIXES)]
 
 
 @contextmanager
-def open_raster(path: FilePath) -> Iterator[rasterio.DatasetReader]:
-    """Open a raster in a `with` block, within which a damaged file raises an InputError."""
+def open_raster(path: FilePath, *, needs_crs: bool = True) -> Iterator[rasterio.DatasetReader]:
+    """Open a raster for a `with` block, within which a failed read raises an InputError."""
     file = existing_file(path)
     try:
-        with rasterio.open(file) as raster:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", rasterio.errors.NotGeoreferencedWarning)
+            raster = rasterio.open(_address(file))
+        with raster:
+            if needs_crs and not raster.crs:
+                raise InputError(f"No CRS is stated in {file}. Assign it one in your GIS.")
             yield raster
-    except rasterio.errors.RasterioIOError as error:
+    except rasterio.errors.NotGeoreferencedWarning as error:
+        raise InputError(
+            f"{file} does not say where it lies: it has no CRS and position, or is cut short. "
+            "Export it again as a GeoTIFF."
+        ) from error
+    except (rasterio.errors.RasterioIOError, rasterio.errors.CRSError) as error:
         raise damaged(file, error.__cause__ or error) from error
+
+
+def _address(file: Path) -> Path | str:
+    if file.suffix.lower() != ".zip":
+        return file
+    members = _rasters_in(file)
+    if len(members) != 1:
+        raise InputError(f"{file} holds {listed(members) or 'no raster'}. Unpack it and name one.")
+    return f"/vsizip/{{{file.absolute().as_posix()}}}/{members[0]}"

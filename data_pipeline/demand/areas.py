@@ -1,0 +1,60 @@
+"""Layers taken as areas: a region to cover, or cells to count in."""
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from data_pipeline.arrays import Floats
+from data_pipeline.errors import InputError, listed
+from data_pipeline.geodesy import metric_crs
+from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.read.places import transform
+from data_pipeline.read.shapes import polygons_of, reprojected
+
+# A UTM zone is about this far from true scale at the rim of a region that it suits.
+_SCALE_ERROR = 0.002
+_HULL_MARGIN_M = 1.0
+
+
+def read_cells(source: LayerSource) -> gpd.GeoDataFrame:
+    """Read a grid, or the user's own districts."""
+    cells = read_layer(source)
+    if cells.empty:
+        raise InputError("There are no cells. Make some with make_grid.")
+    is_flat = shapely.area(cells.geometry.array) == 0
+    if is_flat.any():
+        raise InputError(
+            f"Cells must be polygons, and these have no area: {listed(cells.index[is_flat])}. "
+            "Pass the cells first, from make_grid or a layer of districts."
+        )
+    return cells
+
+
+def area_of(layer: gpd.GeoDataFrame) -> tuple[shapely.Geometry, pyproj.CRS]:
+    """Join a layer's polygons, or else enclose its points and lines, in a CRS in true metres."""
+    shapes = np.asarray(layer.geometry.array)
+    polygons, _ = polygons_of(shapes)
+    xy = shapely.get_coordinates(polygons if len(polygons) else shapes)
+    crs = layer.crs
+    if not _is_true_to_scale(crs, np.array([xy.min(axis=0), xy.mean(axis=0), xy.max(axis=0)])):
+        crs = metric_crs(transform(xy, crs))
+    if len(polygons) == 0:
+        xy = transform(xy, layer.crs, crs)
+        hull = shapely.convex_hull(shapely.linestrings(np.vstack([xy, xy[:1]])))
+        return hull.buffer(_HULL_MARGIN_M, cap_style="square", join_style="mitre"), crs
+    polygons = reprojected(polygons, layer.crs, crs)
+    if len(layer) == 1 and (whole := shapely.multipolygons(polygons)).is_valid:
+        return whole, crs
+    return shapely.union_all(shapely.make_valid(polygons, method="structure")), crs
+
+
+def _is_true_to_scale(crs: pyproj.CRS, places: Floats) -> bool:
+    """Tell whether a step of one unit, in any direction from these places, is a metre."""
+    if not crs.is_projected:
+        return False
+    steps = 100 * np.array([[1, 0], [0, 1], [0.6, 0.8]])
+    start = np.repeat(places, len(steps), axis=0)
+    end = start + np.tile(steps, (len(places), 1))
+    lengths_m = pyproj.Geod(ellps="WGS84").inv(*transform(start, crs).T, *transform(end, crs).T)[2]
+    return bool((np.abs(lengths_m / 100 - 1) < _SCALE_ERROR).all())

@@ -1,0 +1,54 @@
+"""What the user may say about a source of population, and the doubt if they say nothing."""
+
+import numbers
+import re
+from typing import TypedDict
+
+from data_pipeline.errors import InputError, check_choice, check_count, suggest, warn
+from data_pipeline.read.names import words
+from data_pipeline.read.places import CrsLike
+
+# The square metres to which a value refers, where it is a density.
+_UNIT_AREAS_M2 = {"count": None, "per_km2": 1e6, "per_ha": 1e4}
+
+_DENSITY_WORDS = re.compile(r"\b(pd|(pop)?dens\w*|\w*dichte|(per|persons|people) (sq|km|ha\b)\w*)")
+
+
+class PopulationOptions(TypedDict, total=False):
+    """How to read a source of population. `count_population` explains each."""
+
+    units: str | None
+    column: str | None
+    nodata: float | None
+    band: int | None
+    layer: str | None
+    crs: CrsLike
+
+
+def check_options(options: PopulationOptions) -> None:
+    """Refuse unknown options, and values that cannot be right."""
+    known = PopulationOptions.__annotations__
+    for name in options:
+        if name not in known:
+            raise InputError(f"{name} is not an option for population. {suggest(name, known)}")
+    check_choice("units", options.get("units") or "count", _UNIT_AREAS_M2)
+    if options.get("band") is not None:
+        check_count("band", options["band"], at_least=1)
+    if not isinstance(options.get("nodata"), numbers.Real | None):
+        raise InputError(f"nodata must be a number, not {options['nodata']!r}.")
+
+
+def unit_area_m2(options: PopulationOptions) -> float | None:
+    """Give the area to which a density refers, or None for counts."""
+    return _UNIT_AREAS_M2[options.get("units") or "count"]
+
+
+def warn_if_density(source: str, labels: list[str]) -> None:
+    """Warn where values that are about to be summed are labelled like a density."""
+    for label in labels:
+        if _DENSITY_WORDS.search(" ".join(words(label.replace("/", " per ")))):
+            warn(
+                f"{source} was summed as counts of people, but {label[:60]!r} suggests a density. "
+                'If it is one, pass units="per_km2"; if not, units="count".'
+            )
+            return

@@ -1,0 +1,77 @@
+"""Telling points that were put in the wrong place from points that are merely remote."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Bools, Floats
+from data_pipeline.geodesy import great_circle_km
+from data_pipeline.read.places import in_space_km
+
+
+class _Rule(NamedTuple):
+    """At most `share` of the points, cut off from the rest by `gap_km` and by `gap_widths`."""
+
+    share: float
+    gap_km: float
+    gap_widths: float
+    only_repeats: bool = False
+
+
+# The nearer that points lie, the rarer they must be to count as strays. The last rule is for
+# geocoders, which send every address that they cannot find to the very same spot.
+_RULES = (
+    _Rule(share=0.1, gap_km=1000, gap_widths=10),
+    _Rule(share=0.005, gap_km=100, gap_widths=1),
+    _Rule(share=0.0001, gap_km=10, gap_widths=0.1, only_repeats=True),
+)
+_FEWEST_POINTS = 5
+
+
+def find_strays(lonlat: Floats) -> Bools:
+    """Mark the few points that an empty gap parts from all the others."""
+    is_stray = np.zeros(len(lonlat), dtype=bool)
+    if len(lonlat) < _FEWEST_POINTS:
+        return is_stray
+    places_km = in_space_km(lonlat)
+    from_middle_km = np.linalg.norm(places_km - np.median(places_km, axis=0), axis=1)
+    outwards = np.argsort(from_middle_km, kind="stable")
+    for rule in _RULES:
+        kept = outwards[~is_stray[outwards]]
+        count = max(math.floor(rule.share * len(kept)), int(rule is _RULES[0]))
+        core, rim = np.split(kept, [len(kept) - count])
+        radius_km = from_middle_km[core[-1]]
+        gap_km = max(rule.gap_km, rule.gap_widths * 2 * radius_km)
+        if count == 0 or from_middle_km[rim[-1]] + radius_km <= gap_km:
+            continue
+        near_rim = core[from_middle_km[core] >= radius_km - gap_km]
+        cut_off = rim[_out_of_reach(places_km[rim], places_km[near_rim], gap_km)]
+        if rule.only_repeats:
+            cut_off = cut_off[pd.DataFrame(lonlat[cut_off]).duplicated(keep=False)]
+        is_stray[cut_off] = True
+    return is_stray
+
+
+def _out_of_reach(points: Floats, start: Floats, step_km: float) -> Bools:
+    """Mark the points that no chain of steps from point to point joins to `start`."""
+    from scipy.spatial import KDTree
+
+    unreached = np.ones(len(points), dtype=bool)
+    while len(start) and unreached.any():
+        # Points that nearly coincide add nothing, and would slow the tree.
+        coarse = pd.DataFrame(np.round(start / step_km, 2)).drop_duplicates().to_numpy() * step_km
+        distance_km, _ = KDTree(coarse).query(points, distance_upper_bound=step_km)
+        reached = unreached & np.isfinite(distance_km)
+        start, unreached = points[reached], unreached & ~reached
+    return unreached
+
+
+def at_null_island(xy: Floats, lonlat: Floats) -> Bools:
+    """Mark the points at 0/0, which stands for "unknown" unless the others lie there too."""
+    is_zero = (xy == 0).all(axis=1)
+    others = lonlat[~is_zero & np.isfinite(lonlat).all(axis=1)]
+    if is_zero.any() and len(others):
+        is_zero &= ~(great_circle_km(lonlat[is_zero][0], others) < _RULES[1].gap_km).any()
+    return np.asarray(is_zero)
