@@ -26,6 +26,8 @@ from rasterio.transform import from_origin
 from scipy.cluster.vq import kmeans2
 from scipy.ndimage import distance_transform_edt
 
+import geotool as gt
+
 FOLDER = Path(__file__).parents[1] / "geotool" / "examples" / "coquimbo"
 UTM_19S = "EPSG:32719"
 PIXEL_M = 100
@@ -168,6 +170,9 @@ def main(wheel: Path) -> None:
     hospitals = simulate_facilities(homes, roads, "hospital", 3, rng)
     beds = {"beds_1": [70, 50, 60], "beds_2": [60, 40, 60], "beds_3": [16, 0, 12]}
     hospitals.assign(**beds).to_csv(FOLDER / "hospitals.csv", index=False)
+    calls = gt.simulate_incidents(homes, count=2000, red_share=0.3, impervious_share=0, spread_m=50)
+    places = {"lat": calls.geometry.y.round(5), "lon": calls.geometry.x.round(5)}
+    calls[["time", "severity", "simulated"]].assign(**places).to_csv(FOLDER / "incidents.csv")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,29 @@
+name: geotool
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - charset-normalizer>=3.3
+  - exactextract>=0.2
+  - geopandas>=1.0.1
+  - highspy>=1.10
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1.5
+  - osmnx>=2.0
+  - pandas>=2.2.3
+  - pulp>=3.3.2
+  - pyarrow>=17
+  - pydantic>=2.9
+  - pyogrio>=0.10
+  - pyosmium>=4.0
+  - pyproj>=3.7
+  - rasterio>=1.4
+  - rich>=14.1
+  - scipy>=1.14
+  - shapely>=2.1
+  - typer>=0.16

@@ -1,0 +1,116 @@
+"""The command line. Each command imports what it needs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from data_pipeline.errors import DataWarning, GeotoolError
+from geotool.examples import example_folder
+
+if TYPE_CHECKING:
+    from geotool.results.result import Result
+
+app = typer.Typer(
+    help="Site ambulance and helicopter bases from roads, population and incidents.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Study = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")
+]
+
+
+@app.command()
+def run(study: Study, out: Out = Path("results"), scheduler: Scheduler = None) -> None:
+    """Run a study, and write its layers, maps and report."""
+    with _plain_messages():
+        from geotool.study.runner import run_study
+
+        results = run_study(study, out=out, client=scheduler)
+    _print_results(results, out)
+
+
+@app.command()
+def demo(
+    name: Annotated[str, typer.Argument(help="coquimbo or lombardy.")] = "coquimbo",
+    out: Out = Path("results"),
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a built-in example. It needs no network."""
+    with _plain_messages():
+        study = example_folder(name) / "study.toml"
+    run(study, out, scheduler)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write into.")],
+    example: Annotated[str, typer.Option(help="coquimbo or lombardy.")] = "coquimbo",
+) -> None:
+    """Write a commented study, with data, that runs as it is."""
+    with _plain_messages():
+        from geotool.study.template import write_example
+
+        study = write_example(folder, example)
+    typer.echo(f'Wrote {study} and its data. Next: geotool run "{study}"')
+
+
+@app.command()
+def check(study: Study) -> None:
+    """Validate a study and its data without solving."""
+    with _plain_messages():
+        from geotool.study.runner import check_study
+
+        found = check_study(study)
+    for subject, finding in found.items():
+        typer.echo(f"{subject}: {finding}")
+    typer.echo(f"{study.name} is ready to run.")
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    """Print warnings and errors as sentences. After an error, that one message is all."""
+    console = Console(stderr=True, soft_wrap=True)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        try:
+            yield
+        except GeotoolError as error:
+            console.print(Text.assemble(("Error: ", "bold red"), str(error)))
+            raise typer.Exit(2) from None
+    for warning in caught:
+        console.print(Text.assemble(("Warning: ", "bold yellow"), str(warning.message)))
+
+
+def _print_results(results: Mapping[str, Result], out: Path) -> None:
+    table = Table("Plan", "Finding", "Proof", box=None, pad_edge=False, header_style="bold")
+    table.columns[0].no_wrap = table.columns[2].no_wrap = True
+    for name, result in results.items():
+        table.add_row(Text(name), Text(result.finding()), _proof(result.summary()))
+    Console().print(table)
+    typer.echo(f"\nOpen {out / 'report.html'} in a browser, or {out / 'study.qgs'} in QGIS.")
+
+
+def _proof(summary: Mapping[str, Any]) -> str:
+    if summary["model"] in ("evaluate", "replay") or "status" not in summary:
+        return ""
+    return "optimal" if summary["status"] == "optimal" else f"gap {summary['gap']:.2%}"
+
+
+def main() -> None:
+    """Run the `geotool` command."""
+    app(prog_name="geotool")

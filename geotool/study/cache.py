@@ -1,0 +1,112 @@
+"""Matrices kept between runs, each under a digest of everything that went into it."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import re
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+import data_pipeline
+from data_pipeline.errors import DataWarning, GeotoolError, warn
+from data_pipeline.geodesy import positions
+from data_pipeline.travel.matrix_files import read_times
+from data_pipeline.travel.times import TravelTimes
+from geotool.study.doubts import collected
+from geotool.study.files import checksum
+
+_ENTRY_NAME = re.compile(r"times-[0-9a-f]{32}")
+
+
+class MatrixCache:
+    """An entry is a folder with the matrix and the warnings that building it gave.
+
+    The cache only ever saves time: a damaged entry is rebuilt, and one that cannot be written is
+    done without.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._used: dict[str, TravelTimes] = {}
+
+    def get(self, inputs: object, build: Callable[[], TravelTimes]) -> TravelTimes:
+        """Give the matrix for these inputs: plain values, paths and layers, nested in any way."""
+        text = json.dumps([_code_digest(), inputs], default=_describe, sort_keys=True)
+        name = f"times-{hashlib.sha256(text.encode()).hexdigest()[:32]}"
+        if name not in self._used:
+            try:
+                self._used[name] = _load(self._folder / name)
+            except (GeotoolError, OSError, ValueError, KeyError, TypeError):
+                with collected() as doubts:
+                    self._used[name] = build()
+                with suppress(GeotoolError, OSError):
+                    _store(self._folder / name, self._used[name], doubts)
+        return self._used[name]
+
+    def prune(self) -> None:
+        """Remove the entries that this run did not use."""
+        for entry in self._folder.glob("times-*"):
+            if _ENTRY_NAME.fullmatch(entry.name) and entry.name not in self._used:
+                shutil.rmtree(entry, ignore_errors=True)
+
+
+@cache
+def _code_digest() -> list[str]:
+    """A matrix also depends on the code that made it."""
+    return [checksum(file) for file in sorted(Path(data_pipeline.__file__).parent.rglob("*.py"))]
+
+
+def _describe(value: object) -> object:
+    if isinstance(value, Path):
+        return checksum(value)
+    if isinstance(value, gpd.GeoDataFrame):
+        attributes = value.drop(columns=value.geometry.name).astype(str).reset_index(names="_id")
+        parts = [
+            pd.util.hash_pandas_object(attributes).to_numpy().tobytes(),
+            positions(value).tobytes(),
+            *value.geometry.to_wkb(),
+        ]
+        return [hashlib.sha256(b"".join(parts)).hexdigest(), str(value.crs), str(value.index.dtype)]
+    return str(value)
+
+
+def _store(entry: Path, times: TravelTimes, doubts: list[DataWarning]) -> None:
+    entry.mkdir(parents=True, exist_ok=True)
+    times.save(entry / "matrix.times")
+    notes = [
+        {"message": str(doubt), "name": doubt.name, "rows": _to_text(doubt.rows)}
+        for doubt in doubts
+    ]
+    (entry / "warnings.json").write_text(json.dumps(notes), encoding="utf-8")
+
+
+def _load(entry: Path) -> TravelTimes:
+    notes = json.loads((entry / "warnings.json").read_text(encoding="utf-8"))
+    doubts = [(note["message"], _from_text(note["rows"]), note["name"]) for note in notes]
+    times = read_times(entry / "matrix.times")
+    for message, rows, name in doubts:
+        warn(message, rows=rows, name=name)
+    return times
+
+
+def _to_text(rows: pd.DataFrame | None) -> list[str] | None:
+    if rows is None:
+        return None
+    buffer = io.BytesIO()
+    rows.to_parquet(buffer)
+    return [type(rows).__name__, buffer.getvalue().hex()]
+
+
+def _from_text(stored: list[str] | None) -> pd.DataFrame | None:
+    if stored is None:
+        return None
+    read = gpd.read_parquet if stored[0] == "GeoDataFrame" else pd.read_parquet
+    return read(io.BytesIO(bytes.fromhex(stored[1])))

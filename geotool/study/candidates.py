@@ -1,0 +1,80 @@
+"""The places where a plan may put a base: generated ones, and the user's own."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from data_pipeline.demand.grid import make_grid
+from data_pipeline.errors import InputError, check_number, suggest
+from data_pipeline.geodesy import WGS84, as_points, great_circle_km, positions
+from data_pipeline.helicopters import Helicopter
+from data_pipeline.landing.sites import usable_sites
+from geotool.study.layers import Layers
+from geotool.study.options import at
+
+_SAME_PLACE_KM = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The candidate points, and the ids of those that exist today."""
+
+    points: gpd.GeoDataFrame
+    existing: list[Hashable]
+
+
+def read_candidates(
+    layers: Layers, entry: object, existing: object, helicopter: Helicopter, *, night: bool = False
+) -> Candidates:
+    """Read a plan's `candidates`, and join its `existing` points to them."""
+    with at("candidates:"):
+        points, prefix = _points(layers, entry, helicopter, night)
+        if points.empty:
+            raise InputError("there are none in the region. Use a smaller spacing, or other sites.")
+    if existing is None:
+        return Candidates(points, [])
+    with at("existing:"):
+        today = as_points(layers.points(layers.files.input(existing))).to_crs(WGS84)
+    # A station that is in both files is one site, not two.
+    apart_km = great_circle_km(positions(points)[:, None], positions(today)[None]).min(axis=1)
+    points = points[apart_km > _SAME_PLACE_KM]
+    today_ids, new_ids = today.index.astype(str), points.index.astype(str)
+    if prefix or new_ids.isin(today_ids).any():
+        new_ids = f"{prefix or 'new'}-" + new_ids
+    parts = [_with_name(today).set_axis(today_ids), _with_name(points).set_axis(new_ids)]
+    return Candidates(pd.concat(parts).rename_axis("id"), today_ids.tolist())
+
+
+def _points(
+    layers: Layers, entry: object, helicopter: Helicopter, night: bool
+) -> tuple[gpd.GeoDataFrame, str]:
+    """Give the points in WGS84, and the prefix that tells generated ids from the user's."""
+    if entry == "cells":
+        return _inside(layers.cells, layers.region), "cell"
+    if entry == "landing_sites":
+        layers.require("landing_sites")
+        return usable_sites(layers.landing_sites(helicopter), night=night).to_crs(WGS84), "pad"
+    if isinstance(entry, dict) and "path" not in entry:
+        if list(entry) != ["spacing_m"]:
+            raise InputError(f"takes {{ spacing_m = ... }} or {{ path = ... }}, not {entry}.")
+        spacing_m = check_number("spacing_m", entry["spacing_m"], positive=True)
+        return _inside(make_grid(layers.region, size_m=spacing_m), layers.region), "site"
+    if isinstance(entry, str) and "." not in entry:
+        raise InputError(f"{entry!r} is no file. {suggest(entry, ['cells', 'landing_sites'])}")
+    return as_points(layers.points(layers.files.input(entry))).to_crs(WGS84), ""
+
+
+def _inside(cells: gpd.GeoDataFrame, region: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A cell on the border may stand abroad or at sea, where no base is to be proposed."""
+    points = as_points(cells)[["geometry"]]
+    _, inside = points.sindex.query(region.geometry.to_crs(points.crs), predicate="intersects")
+    return points.iloc[np.unique(inside)].to_crs(WGS84)
+
+
+def _with_name(points: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    return points.rename(columns=lambda column: "name" if str(column).lower() == "name" else column)

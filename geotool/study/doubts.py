@@ -1,0 +1,48 @@
+"""Collecting the data warnings of a run, so that they reach the report as well as the screen."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from data_pipeline.errors import DataWarning, warn
+
+
+@contextmanager
+def collected() -> Iterator[list[DataWarning]]:
+    """Yield the distinct DataWarnings of the block. Each is issued again, once, at its end."""
+    doubts: list[DataWarning] = []
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
+            show_others = warnings.showwarning
+
+            def keep(message: Warning | str, *place: Any, **details: Any) -> None:
+                if not isinstance(message, DataWarning):
+                    show_others(message, *place, **details)
+                elif str(message) not in map(str, doubts):
+                    doubts.append(message)
+
+            warnings.showwarning = keep  # type: ignore[assignment]
+            yield doubts
+    finally:
+        for doubt in doubts:
+            warn(str(doubt), rows=doubt.rows, name=doubt.name)
+
+
+def tables_of(doubts: list[DataWarning]) -> dict[str, pd.DataFrame]:
+    """Give the rows behind the warnings, numbered where several warnings have the same name."""
+    tables: dict[str, pd.DataFrame] = {}
+    for doubt in doubts:
+        if doubt.rows is None:
+            continue
+        names = (
+            doubt.name or "doubtful_rows",
+            *(f"{doubt.name}_{n}" for n in range(2, len(doubts) + 1)),
+        )
+        tables[next(name for name in names if name not in tables)] = doubt.rows
+    return tables

@@ -1,0 +1,146 @@
+"""Plans of the classic models, which take one matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from data_pipeline.errors import InputError, check_choice
+from data_pipeline.travel.times import TravelTimes
+from geotool.export.charts import plot_tradeoff
+from geotool.results.plan import Plan
+from geotool.siting.alternatives import next_best
+from geotool.siting.closures import closure_losses
+from geotool.siting.trade_off import trade_off
+from geotool.study.candidates import read_candidates
+from geotool.study.jobs.base import Job, column_of
+from geotool.study.options import at, options_for
+
+_MATRIX_KEYS = ("vehicle", "scenario", "demand", "max_min", "compare_with")
+_UNDAMAGED = "undamaged"
+
+
+class MatrixJob(Job):
+    """What choosing sites and evaluating them share: a vehicle, and the demand."""
+
+    def prepare(self) -> str:
+        self.carrier = self.vehicle(self.table.get("vehicle", "ambulance"))
+        if self.carrier.kind == "ambulance" or self.carrier.on_paths:
+            self.layers.roads(self.scenario)
+        self.cells, self.weights = self.layers.demand(self.table.get("demand", "population"))
+        return f"{len(self.cells):,} demand cells, by {self.carrier.name}"
+
+    def times(self, origins: gpd.GeoDataFrame, scenario: str | None) -> TravelTimes:
+        """Give the matrix from these sites to the demand."""
+        travel, max_min = self.workspace.travel, self.table.get("max_min")
+        return travel.times(self.carrier, scenario, origins, self.cells, max_min)
+
+
+def _with_tables(plan: Plan, **tables: pd.DataFrame) -> Plan:
+    if plan.sites:
+        tables["if_one_closes"] = pd.DataFrame(closure_losses(plan).drop(columns="geometry"))
+    return replace(plan, extra_tables={**plan.extra_tables, **tables})
+
+
+class EvaluateJob(MatrixJob):
+    """`evaluate`: the given sites are the only origins."""
+
+    def own_keys(self) -> Collection[str]:
+        return *_MATRIX_KEYS, "sites"
+
+    def supplied(self) -> Collection[str]:
+        return ("existing",)
+
+    def prepare(self) -> str:
+        self.sites = self.bases("sites")
+        return super().prepare()
+
+    def run(self) -> Plan:
+        sites = self.sites()
+        # Sites from a file are today's, and an earlier plan's are as it had them.
+        from_plan = "load" in sites and "existing" in sites
+        existing = sites.index[sites["existing"]] if from_plan else sites.index
+        times = self.times(sites, self.scenario)
+        return _with_tables(
+            self.model(times, self.weights, sites=sites.index, existing=existing, **self.options)
+        )
+
+
+class SitingJob(MatrixJob):
+    """A model that chooses among candidates."""
+
+    def own_keys(self) -> Collection[str]:
+        return *_MATRIX_KEYS, "candidates", "existing", "trade_off", "next_best"
+
+    def prepare(self) -> str:
+        found = super().prepare()
+        self.candidates = read_candidates(
+            self.layers,
+            self.table.get("candidates", "cells"),
+            self.table.get("existing"),
+            self.carrier.helicopter or self.helicopter("H145"),
+            night=self.carrier.options.get("night", False),
+        )
+        for key in self.options.keys() & {"costs", "capacities"}:
+            self.options[key] = column_of(self.candidates.points, key, self.options[key])
+        self.options["existing"] = self.candidates.existing
+        with at("next_best:"):
+            self.alternatives = options_for(next_best, self._inner_table("next_best"))
+        self.sweep = self._inner_table("trade_off")
+        for key, values in self.sweep.items():
+            check_choice("trade_off", key, ("p", "within_min", "budget", "share", "vehicles"))
+            for value in values if isinstance(values, list) else [values]:
+                options_for(self.model, {**self.options, key: value})
+        return f"{len(self.candidates.points):,} candidate sites, {found}"
+
+    def _inner_table(self, key: str) -> dict[str, Any]:
+        entry = self.table.get(key, {})
+        if not isinstance(entry, dict):
+            raise InputError(f"{key} takes a table, such as {key} = {{ ... }}, not {entry!r}.")
+        return entry
+
+    def matrix(self) -> Any:
+        """Give the model's first argument."""
+        return self.times(self.candidates.points, self.scenario)
+
+    def run(self) -> Plan:
+        arguments, tables = (self.matrix(), self.weights), {}
+        if self.sweep:
+            tables["trade_off"] = trade_off(
+                self.model, *arguments, **{**self.options, **self.sweep}
+            )
+            self.workspace.pictures[f"{self.name}_trade_off"] = plot_tradeoff(tables["trade_off"])
+        if "next_best" not in self.table:
+            return _with_tables(self.model(*arguments, **self.options), **tables)
+        best, *others = next_best(self.model, *arguments, **self.alternatives, **self.options)
+        self.workspace.results[self.name] = best  # This keeps it ahead of its alternatives.
+        for rank, plan in enumerate(others, start=2):
+            self.workspace.results[f"{self.name} (choice {rank})"] = plan
+        return _with_tables(best, **tables)
+
+
+class RobustJob(SitingJob):
+    """`robust_cover`: a matrix for each of several scenarios."""
+
+    def own_keys(self) -> Collection[str]:
+        return ["scenarios" if key == "scenario" else key for key in super().own_keys()]
+
+    def prepare(self) -> str:
+        known = [_UNDAMAGED, *self.layers.scenarios]
+        names = self.table.get("scenarios", known)
+        self.scenarios = names if isinstance(names, list) else [names]
+        for name in self.scenarios:
+            check_choice("scenarios", name, known)
+        return f"{super().prepare()}, in {len(self.scenarios)} scenarios"
+
+    def matrix(self) -> dict[str, TravelTimes]:
+        return {
+            name: self.times(
+                self.candidates.points, name if name in self.layers.scenarios else None
+            )
+            for name in self.scenarios
+        }

@@ -1,0 +1,123 @@
+"""Carrying a study out: check every key, read every file, and only then solve and export."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from data_pipeline.errors import InputError
+from data_pipeline.progress import progress
+from geotool.export.folder import export_study
+from geotool.export.maps import plot_comparison
+from geotool.results.plan import Plan
+from geotool.results.result import Result
+from geotool.siting.compare import compare_plans
+from geotool.study.cache import MatrixCache
+from geotool.study.describe import assumptions, read_layers
+from geotool.study.doubts import collected, tables_of
+from geotool.study.files import Files
+from geotool.study.jobs import make_job
+from geotool.study.jobs.base import Job, Workspace
+from geotool.study.layers import Layers
+from geotool.study.options import at
+from geotool.study.schema import StudyFile, read_study_file
+from geotool.study.vehicles import Travel, read_vehicles
+
+
+@dataclass(frozen=True, eq=False)
+class _Prepared:
+    title: str
+    study: StudyFile
+    workspace: Workspace
+    jobs: list[Job]
+    found: dict[str, str]
+
+
+def check_study(path: str | os.PathLike[str]) -> dict[str, str]:
+    """Validate a study and its data without solving, and say what each layer and plan holds."""
+    with collected():
+        return _prepare(path, Path(), None).found
+
+
+def run_study(
+    path: str | os.PathLike[str], *, out: str | os.PathLike[str], client: Any = None
+) -> dict[str, Result]:
+    """Run a study file, write its results into the folder `out`, and return them by name.
+
+    Matrices are kept in `out`/.cache, and used again while their inputs are unchanged. `client` is
+    a Dask client or a scheduler's address, for matrix blocks and the draws of a stress test.
+    """
+    folder = Path(out).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the results.")
+    with collected() as doubts:
+        prepared = _prepare(path, folder, client)
+        workspace, layers = prepared.workspace, prepared.workspace.layers
+        with progress("Solving", total=len(prepared.jobs)) as advance:
+            for job in prepared.jobs:
+                with progress(job.name), at(f"[plans.{job.name}]"):
+                    _run(job, workspace)
+                advance(1)
+        with progress("Writing the results"):
+            tables = _tables(workspace)
+            export_study(
+                workspace.results,
+                folder,
+                title=prepared.title,
+                population=float(layers.cells["population"].sum())
+                if "population" in layers.cells
+                else None,
+                tables={**tables_of(doubts), **tables},
+                pictures=workspace.pictures,
+                inputs=layers.files.used,
+                assumptions={
+                    **prepared.found,
+                    **assumptions(prepared.study, workspace, prepared.jobs),
+                },
+                warnings=[str(doubt) for doubt in doubts],
+                credits=prepared.study.credits,
+            )
+    workspace.travel.cache.prune()
+    return workspace.results
+
+
+def _prepare(path: str | os.PathLike[str], folder: Path, client: Any) -> _Prepared:
+    file, study = read_study_file(path)
+    layers = Layers(study, Files(file))
+    travel = Travel(layers, MatrixCache(folder / ".cache"), client)
+    workspace = Workspace(layers, read_vehicles(study.vehicles), travel)
+    jobs = []
+    for name, table in study.plans.items():
+        with at(f"[plans.{name}]"):
+            jobs.append(make_job(name, table, workspace))
+    with progress("Reading the data"):
+        plans = {}
+        for job in jobs:
+            with at(f"[plans.{job.name}]"):
+                plans[f"Plan {job.name}"] = f"{job.model.__name__}: {job.prepare()}"
+        found = read_layers(workspace)
+    return _Prepared(study.name or file.stem, study, workspace, jobs, {**found, **plans})
+
+
+def _run(job: Job, workspace: Workspace) -> None:
+    workspace.results[job.name] = job.run()
+    if other := job.table.get("compare_with"):
+        pair = {name: workspace.plan(name) for name in (other, job.name)}
+        workspace.pictures[f"{job.name}_against_{other}"] = plot_comparison(pair)
+
+
+def _tables(workspace: Workspace) -> dict[str, pd.DataFrame]:
+    layers = workspace.layers
+    tables = {"cells": layers.cells}
+    for position, (helicopter, sites) in enumerate(layers.screened.items()):
+        tables[f"landing_sites_{helicopter}" if position else "landing_sites"] = sites
+    if "hospitals" in layers.inputs:
+        tables["hospitals"] = layers.hospitals
+    plans = {name: each for name, each in workspace.results.items() if isinstance(each, Plan)}
+    if len(plans) > 1:
+        tables["comparison"] = compare_plans(plans)
+    return tables

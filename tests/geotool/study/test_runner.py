@@ -1,0 +1,142 @@
+import json
+
+import geopandas as gpd
+import pytest
+
+import geotool as gt
+from geotool.study import runner, vehicles
+
+
+@pytest.fixture
+def solve(valley, monkeypatch):
+    """Run the study without drawing its results, which have tests of their own."""
+    monkeypatch.setattr(runner, "export_study", lambda *_, **__: None)
+    return lambda: gt.run_study(valley.study, out=valley.out)
+
+
+def test_a_study_gives_the_outputs_of_the_design(valley):
+    valley.edit(
+        add="""
+        [plans.after]
+        model = "evaluate"
+        sites = { plan = "one" }
+        scenario = "quake"
+        within_min = 2.5
+        compare_with = "one"
+        """
+    )
+    gt.run_study(valley.study, out=valley.out)
+    summary = json.loads((valley.out / "summary.json").read_text())
+    assert (summary["version"], summary["population"]) == (1, pytest.approx(650))
+    assert summary["plans"]["one"]["objective"] == pytest.approx(600)
+    assert summary["plans"]["one"]["status"] == "optimal"
+    assert summary["plans"]["after"]["objective"] == pytest.approx(200)
+    demand = gpd.read_file(valley.out / "one" / "demand.geojson")
+    assert demand["minutes"].tolist() == pytest.approx([2, 0, 2, 7], abs=0.03)
+    assert len(gpd.read_file(valley.out / "cells.geojson")) == 10
+    for name in "one/map.png", "after_against_one.png", "results.gpkg", "report.html", "study.qgs":
+        assert (valley.out / name).stat().st_size > 1000
+
+
+@pytest.mark.parametrize(
+    ("plan", "objective"),
+    [
+        ('model = "max_cover"\np = 1\nwithin_min = 2.5\nscenario = "quake"', 500),
+        ('model = "max_cover"\np = 1\nwithin_min = 2.5\nmax_min = 3', 600),
+        ('model = "max_cover"\np = 2\nwithin_min = 2.5\nexisting = "stations.gpkg"', 650),
+        ('model = "max_cover"\np = 1\nwithin_min = 2.5\nexisting = "stations.gpkg"', 50),
+        ('model = "max_cover"\np = 1\nwithin_min = 2.5\ncandidates = "stations.gpkg"', 50),
+        ('model = "max_cover"\np = 1\nwithin_min = 35\nvehicle = "walking"', 600),
+        ('model = "max_cover"\np = 1\nwithin_min = 4.4\nvehicle = "H145"', 500),
+        ('model = "evaluate"\nsites = "stations.gpkg"\nwithin_min = 5.5', 350),
+        ('model = "set_cover"\nwithin_min = 2.5', 2),
+        ('model = "p_median"\np = 1', 100 * 4 + 200 * 2 + 50 * 5),
+        ('model = "p_center"\np = 1', 5),
+        ('model = "backup_cover"\np = 3\nwithin_min = 2.5', 500),
+        ('model = "expected_cover"\nvehicles = 1\nbusy_fraction = 0.25\nwithin_min = 2.5', 450),
+        ('model = "robust_cover"\np = 1\nwithin_min = 2.5', 500),
+    ],
+)
+def test_each_classic_model_runs_from_a_study(valley, solve, plan, objective):
+    valley.edit('model = "max_cover"\np = 1\nwithin_min = 2.5', plan)
+    assert solve()["one"].objective == pytest.approx(objective, rel=0.005)
+
+
+def test_existing_sites_keep_their_ids_and_names(valley, solve):
+    valley.edit("p = 1", 'p = 2\nexisting = "stations.gpkg"')
+    bases = solve()["one"].bases
+    assert bases.index.tolist() == ["east", "cell-2"]
+    assert bases.loc["east", ["name", "existing"]].tolist() == ["East station", True]
+
+
+def test_a_plan_can_ask_for_its_curve_and_its_alternatives(valley, solve):
+    valley.edit(add="trade_off = { p = [1, 2] }\nnext_best = { count = 2 }")
+    results = solve()
+    assert results["one"].tables()["trade_off"]["objective"].tolist() == pytest.approx([600, 650])
+    assert results["one (choice 2)"].objective == pytest.approx(500)
+
+
+def test_own_vehicles_change_the_times(valley, solve):
+    valley.edit(add='vehicle = "slow"\n[vehicles.slow]\nturnout_min = 1')
+    assert solve()["one"].objective == pytest.approx(500)
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    """A list that grows by one for each driving matrix that is really computed."""
+    calls = []
+
+    def counted(*layers, **options):
+        calls.append(options)
+        return gt.drive_times(*layers, **options)
+
+    monkeypatch.setattr(vehicles, "drive_times", counted)
+    return calls
+
+
+def test_a_matrix_is_reused_until_one_of_its_inputs_changes(valley, solve, builds):
+    solve()
+    valley.edit("p = 1", "p = 2")
+    assert (solve()["one"].objective, len(builds)) == (pytest.approx(650), 1)
+    valley.edit()
+    valley.write_road(30)
+    assert (solve()["one"].objective, len(builds)) == (pytest.approx(500), 2)
+    valley.write_points("homes.gpkg", [0.1, 2.9], people=[1, 2])
+    assert (solve()["one"].objective, len(builds)) == (pytest.approx(2), 3)
+    assert len(list((valley.out / ".cache").iterdir())) == 1
+
+
+def test_a_file_named_by_a_scenario_is_an_input_too(valley, solve):
+    valley.edit("speed_factor = 0.5", 'closed = "slide.gpkg"', add='scenario = "quake"')
+    valley.write_points("slide.gpkg", [7.2])
+    assert solve()["one"].objective == pytest.approx(600)
+    valley.write_points("slide.gpkg", [1.2])
+    assert solve()["one"].objective == pytest.approx(500)
+
+
+@pytest.mark.parametrize("damaged", ["matrix.times", "warnings.json"])
+def test_a_truncated_cache_is_rebuilt(valley, solve, builds, damaged):
+    solve()
+    (file,) = valley.out.glob(f".cache/*/{damaged}")
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+    assert (solve()["one"].objective, len(builds)) == (pytest.approx(600), 2)
+
+
+def test_a_reused_matrix_gives_its_warnings_again(valley, solve, builds):
+    far = gpd.points_from_xy([505_000], [5_003_500])
+    valley.write("stations.gpkg", far)
+    valley.edit(add='candidates = "stations.gpkg"')
+    for _ in range(2):
+        with pytest.warns(gt.DataWarning) as caught:
+            solve()
+        (rows,) = (w.message.rows for w in caught if w.message.name == "far_from_roads")
+        assert len(rows) == 1 and rows.crs is not None
+    assert len(builds) == 1
+
+
+def test_bad_rows_are_written_to_the_results(valley):
+    (valley.folder / "calls.csv").write_text("lat,lon\n45.158,9.03\n,\n0,0\n45.158,9.05\nx,9\n")
+    valley.edit("[grid]", 'incidents = "calls.csv"\n[grid]')
+    with pytest.warns(gt.DataWarning, match="calls.csv"):
+        gt.run_study(valley.study, out=valley.out)
+    assert gt.read_table(valley.out / "bad_rows.csv")["row"].tolist() == [4, 6]

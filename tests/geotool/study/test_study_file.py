@@ -1,0 +1,61 @@
+import re
+
+import pytest
+
+import geotool as gt
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("version = 1", "", "Put `version = 1`"),
+        ("version = 1", "version = 2", "upgrade geotool"),
+        ("[grid]", "[gird]", "Did you mean 'grid'"),
+        ("size_m", "size", "[grid] has the unknown key 'size'. Did you mean 'size_m'"),
+        ("size_m = 1000", "size_m = -5", "grid.size_m is -5"),
+        ("size_m = 1000", "size_m = 0.1", "size_m"),
+        ("size_m = 1000", "size_m = 1,5", "not valid TOML"),
+        ("region =", "regoin =", "Did you mean 'region'"),
+        ('"region.gpkg"', '"regoin.gpkg"', "[data] region:"),
+        ('"region.gpkg"', "5", "Give a path in quotes"),
+        ('column = "people"', "colum = 'people'", "Did you mean 'column'"),
+        ("speed_factor", "speedfactor", "[scenarios.quake] has the unknown key 'speedfactor'"),
+        ("speed_factor = 0.5", "speed_factor = -1", "[scenarios.quake]"),
+        ("max_cover", "maxcover", "Did you mean 'max_cover'"),
+        (
+            "within_min",
+            "within",
+            "[plans.one] has the unknown key 'within'. Did you mean 'within_min'",
+        ),
+        ("within_min = 2.5", "", "needs the key 'within_min'"),
+        ("p = 1", 'p = "three"', "p must be a whole number"),
+        ("p = 1", 'p = 1\nscenario = "quak"', "Did you mean 'quake'"),
+        ("p = 1", 'p = 1\nvehicle = "H154"', "Did you mean 'H1"),
+        ("p = 1", 'p = 1\ndemand = "incidents"', 'Add incidents = "..." under [data]'),
+        ("p = 1", 'p = 1\ncandidates = "cell"', "Did you mean 'cells'"),
+        ("p = 1", 'p = 1\ncandidates = "landing_sites"', "needs landing_sites"),
+        ("p = 1", 'p = 1\ncompare_with = "one"', "does not stand above it"),
+        ("[plans.one]", '[plans."../x"]', "cannot be a folder's name"),
+        ("[plans.one]", "[plans]", "Put [plans.NAME] above"),
+        ("[grid]", "[vehicles.ambulance]\nturnout = 1\n[grid]", "Did you mean 'turnout_min'"),
+        ("[grid]", '[vehicles.own]\ntype = "helicopter"\n[grid]', "needs cruise_kmh"),
+    ],
+)
+def test_a_mistake_is_named_with_its_mend(valley, old, new, message):
+    with pytest.raises(gt.InputError, match=re.escape(message)):
+        gt.check_study(valley.edit(old, new))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_from_notepad_with_a_windows_path_is_read(valley, encoding):
+    (valley.folder / "données").mkdir()
+    (valley.folder / "region.gpkg").rename(valley.folder / "données" / "région.gpkg")
+    text = valley.edit("region.gpkg", r"données\région.gpkg").read_text(encoding="utf-8")
+    valley.study.write_text(text, encoding=encoding, newline="\r\n")
+    assert gt.check_study(valley.study)["Population"] == "650 people in 4 cells"
+
+
+def test_a_layer_in_the_wrong_place_is_refused(valley):
+    valley.write_points("stations.gpkg", [-400])
+    with pytest.raises(gt.InputError, match=r"\[plans.one\] existing:"):
+        gt.check_study(valley.edit(add='existing = "stations.gpkg"'))

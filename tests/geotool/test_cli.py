@@ -1,0 +1,68 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from geotool.cli import app
+
+
+def geotool(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def test_a_mistake_gives_one_message_and_leaves_earlier_results_whole(valley):
+    first = geotool("run", valley.study, "--out", valley.out)
+    assert first.exit_code == 0
+    assert "92.3% of people" in first.stdout and "optimal" in first.stdout
+    before = contents(valley.out)
+    valley.write_points("abroad.gpkg", [-400], people=[1])
+    for old, new in ("homes", "missing"), ("p = 1", "pp = 1"), ("homes", "abroad"):
+        failed = geotool("run", valley.edit(old, new), "--out", valley.out)
+        assert failed.exit_code == 2
+        assert failed.stderr.startswith("Error: ") and failed.stderr.count("\n") == 1
+        assert contents(valley.out) == before
+
+
+def test_check_says_what_it_found_and_writes_nothing(valley, monkeypatch):
+    monkeypatch.chdir(valley.folder)
+    before = contents(valley.folder)
+    result = geotool("check", valley.study)
+    assert "650 people" in result.stdout and "10 candidate sites" in result.stdout
+    assert contents(valley.folder) == before
+
+
+def test_init_writes_a_study_that_runs_and_overwrites_nothing(tmp_path):
+    assert geotool("init", tmp_path / "mine").exit_code == 0
+    again = geotool("init", tmp_path / "mine")
+    assert again.exit_code == 2 and "already holds" in again.stderr
+    assert (
+        geotool("run", tmp_path / "mine" / "study.toml", "--out", tmp_path / "out").exit_code == 0
+    )
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["population"] == pytest.approx(451_899, rel=0.001)
+    plans = summary["plans"]
+    assert plans["add_two"]["covered_share"] > plans["today"]["covered_share"]
+    assert "simulated" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_lombardy_demo_plans_for_every_call(tmp_path):
+    assert geotool("demo", "lombardy", "--out", tmp_path).exit_code == 0
+    plans = json.loads((tmp_path / "summary.json").read_text())["plans"]
+    assert plans["proposed"]["objective"] >= plans["proposed_replayed"]["objective"]
+    assert len((tmp_path / "proposed" / "missions.csv").read_text().splitlines()) == 1 + 3860
+
+
+def test_an_unknown_example_is_named():
+    result = geotool("demo", "lombardia")
+    assert result.exit_code == 2 and "Did you mean 'lombardy'" in result.stderr
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, geotool.cli; sys.exit(bool({'numpy', 'pandas'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
