@@ -41,16 +41,10 @@ def is_osm_file(path: Path) -> bool:
 def read_highways(path: Path, keys: Collection[str], classes: Collection[str]) -> Ways:
     """Read the ways of some `highway` classes, with the tags named in `keys`."""
     ids, sizes, nodes, tags = array("q"), array("q"), array("q"), []
-    large = path.stat().st_size > _LARGE_FILE_BYTES
-    positions = osmium.index.create_map("sparse_file_array" if large else "flex_mem")
-    locator = osmium.NodeLocationsForWays(positions)
-    locator.ignore_errors()
     of_classes = osmium.filter.TagFilter(*(("highway", name) for name in classes))
-    with _readable(path):
-        # Nodes get a pass of their own, because Overpass writes them after the ways.
-        with osmium.io.Reader(_typed(path), osmium.osm.NODE) as reader:
-            osmium.apply(reader, locator)
-        ways = osmium.FileProcessor(_typed(path), osmium.osm.WAY)
+    with readable(path):
+        positions, locator = index_nodes(path)
+        ways = osmium.FileProcessor(typed_file(path), osmium.osm.WAY)
         for way in ways.with_filter(of_classes).with_filter(locator):
             along = [node.ref for node in way.nodes]
             ids.append(way.id)
@@ -58,24 +52,38 @@ def read_highways(path: Path, keys: Collection[str], classes: Collection[str]) -
             nodes.extend(along)
             tags.append({key: value for key, value in way.tags if key in keys})
         distinct, node = np.unique(np.asarray(nodes), return_inverse=True)
-        lonlat = _locate(distinct, positions, path)
+        lonlat = locate(distinct, positions, path)
     table = pd.DataFrame(tags, index=np.asarray(ids), dtype=object)
     return Ways(table, np.repeat(np.arange(len(ids)), sizes), node, lonlat[node])
 
 
-def _typed(path: Path) -> Any:
+def index_nodes(path: Path) -> tuple[Any, Any]:
+    """Give the index of where all nodes stand, and the filter that ways must pass before its use.
+
+    Nodes get a pass of their own, because Overpass writes them after the ways.
+    """
+    large = path.stat().st_size > _LARGE_FILE_BYTES
+    positions = osmium.index.create_map("sparse_file_array" if large else "flex_mem")
+    locator = osmium.NodeLocationsForWays(positions)
+    locator.ignore_errors()
+    with osmium.io.Reader(typed_file(path), osmium.osm.NODE) as reader:
+        osmium.apply(reader, locator)
+    return positions, locator
+
+
+def typed_file(path: Path) -> Any:
     """Name the format, which osmium would not tell from a suffix in capitals."""
     suffix = path.suffix.lower()
     formats = {".pbf": "pbf", ".gz": "osm.gz", ".bz2": "osm.bz2"}
     return osmium.io.File(str(path), formats.get(suffix, "osm"))
 
 
-def _locate(ids: Ints, positions: Any, path: Path) -> Floats:
+def locate(ids: Ints, positions: Any, path: Path) -> Floats:
     """Look up each node. An extract that was cut at its edge lacks some."""
     # Editors give new nodes negative ids, which osmium's index does not hold.
     drafts = {}
     if (ids < 0).any():
-        nodes = osmium.FileProcessor(_typed(path), osmium.osm.NODE)
+        nodes = osmium.FileProcessor(typed_file(path), osmium.osm.NODE)
         drafts = {node.id: node.location for node in nodes if node.id < 0}
     found = array("d")
     for node in ids.tolist():
@@ -88,7 +96,8 @@ def _locate(ids: Ints, positions: Any, path: Path) -> Floats:
 
 
 @contextmanager
-def _readable(path: Path) -> Iterator[None]:
+def readable(path: Path) -> Iterator[None]:
+    """Turn osmium's complaints about a file, within the block, into an InputError."""
     try:
         yield
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:

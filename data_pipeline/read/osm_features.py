@@ -14,22 +14,11 @@ import shapely
 from data_pipeline.errors import warn
 from data_pipeline.geodesy import WGS84
 from data_pipeline.read.layers import LayerSource, read_layer
-from data_pipeline.read.osm import _locate as locate
-from data_pipeline.read.osm import _readable as readable
-from data_pipeline.read.osm import _typed as typed_file
+from data_pipeline.read.osm import index_nodes, locate, readable, typed_file
 from data_pipeline.read.places import check_overlap
 
 # Reads an element's tags, and names what it is, or gives None to pass over it.
 Classify: TypeAlias = Callable[[Any], str | None]
-
-
-def index_nodes(path: Path) -> tuple[Any, Any]:
-    positions = osmium.index.create_map("flex_mem")
-    locator = osmium.NodeLocationsForWays(positions)
-    locator.ignore_errors()
-    with osmium.io.Reader(typed_file(path), osmium.osm.NODE) as reader:
-        osmium.apply(reader, locator)
-    return positions, locator
 
 
 class _Element(NamedTuple):

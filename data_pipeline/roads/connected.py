@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 # Assumptions. Streets that join nothing else are a network of their own if they are this long,
 _NETWORK_M = 5000.0
-# or if they lie this far from such a network.
+# or if they lie this far from such a network, and are more than a stub.
 _ISLAND_GAP_M = 500.0
+_STUB_M = 200.0
 
 
 def index_joinable(layout: Layout) -> SegmentIndex:
@@ -38,7 +39,7 @@ def index_joinable(layout: Layout) -> SegmentIndex:
         )
 
     index = index_of(is_network)
-    is_island = has_street & ~is_network
+    is_island = has_street & ~is_network & (length_m > _STUB_M)
     doubtful = np.flatnonzero(in_piece & is_island[piece])
     gap_m = index.snap(layout.lonlat[layout.ends[doubtful].ravel()]).off_road_m
     is_island[np.repeat(piece[doubtful], 2)[gap_m < _ISLAND_GAP_M]] = False

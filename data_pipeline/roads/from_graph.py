@@ -50,7 +50,8 @@ def ways_of_graph(graph: Any, columns: Columns, rules: Rules, crs: object) -> tu
     if graph.is_directed() and columns.direction is None:
         _follow_edges(tags, table)
     if "osmid" in table:
-        tags.index = pd.Index([tuple(i) if isinstance(i, list) else i for i in table["osmid"]], tupleize_cols=False)  # fmt: skip
+        ids = [tuple(osmid) if isinstance(osmid, list) else osmid for osmid in table["osmid"]]
+        tags.index = pd.Index(ids, tupleize_cols=False)
     return Ways(tags, way, node, _in_degrees(xy, graph.graph.get("crs", crs))), rules
 
 

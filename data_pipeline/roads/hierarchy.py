@@ -3,7 +3,8 @@
 Vertices are folded away, those with the fewest neighbours first: dead ends, then chains, then
 junctions. Folding one joins its neighbours by shortcuts. What cannot be folded cheaply is the core.
 A quickest route then climbs to ever later vertices, crosses the core, and descends. New speeds
-only need `weigh`. After Dibbelt, Strasser and Wagner (2016), "Customizable contraction hierarchies".
+only need `weigh`. The idea is that of customisable contraction hierarchies (Dibbelt, Strasser and
+Wagner, 2016).
 """
 
 from dataclasses import dataclass

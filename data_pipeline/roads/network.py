@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
 from data_pipeline.arrays import Floats
-from data_pipeline.errors import InputError, check_number
+from data_pipeline.errors import InputError, check_count, check_number
 from data_pipeline.geodesy import WGS84
+from data_pipeline.read.files import FilePath
+from data_pipeline.read.layers import LayerSource
+from data_pipeline.roads import damage
 from data_pipeline.roads.layout import Layout
-
-if TYPE_CHECKING:
-    from data_pipeline.read.layers import LayerSource
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,9 +33,67 @@ class Roads:
     scenario: str | None = None
     credit: str = ""
 
-    def damaged(self, *, speed_factor: float = 1.0, name: str | None = None) -> Roads:
-        factor = check_number("speed_factor", speed_factor, positive=True)
-        return replace(self, minutes=self.minutes / factor, scenario=name or "damaged")
+    def damaged(
+        self,
+        *,
+        speed_factor: float | damage.Curve = 1.0,
+        zones: LayerSource | None = None,
+        zone_column: str = "speed_factor",
+        hazard: FilePath | None = None,
+        hazard_factors: damage.Curve | None = None,
+        closed: LayerSource | None = None,
+        closed_roads: Iterable[Hashable] | None = None,
+        failed_bridges: float | bool = 0,
+        failed_tunnels: float | bool = 0,
+        failed_roads: float | bool = 0,
+        seed: int = 0,
+        after_min: float = 0,
+        repair_min: float | None = None,
+        name: str | None = None,
+    ) -> Roads:
+        """Give these roads after an earthquake. All factors multiply, and 0 closes a road.
+
+        Points still join the roads where they did before, so they may be cut off.
+
+        Args:
+            speed_factor: The share of its speed that every road keeps: 0.3 in Bronfman et al.
+                (2022). Or steps of recovery, as `[[after_min, factor], ...]`.
+            zones, zone_column: Polygons, and the column with the factor for the roads in each.
+            hazard, hazard_factors: A raster of factors; or of any measure, with a curve
+                `[[value, factor], ...]` that is read in straight lines and level past its ends.
+            closed: A layer of closures. An area closes the roads in it, a line those that it
+                follows (or else crosses), and a point the nearest road at that place.
+            closed_roads: Way ids, names or route numbers of roads to close.
+            failed_bridges, failed_tunnels, failed_roads: The chance that each bridge, tunnel or
+                stretch between junctions fails; True fails all. `seed` fixes the draws.
+            after_min: The time since the earthquake at which the roads are wanted.
+            repair_min: The time by which all damage but `speed_factor` is mended. Until then
+                slowed roads speed up steadily, and closed ones reopen one by one at random.
+            name: The scenario's name, which matrices and maps show.
+        """
+        layout, seed = self.layout, check_count("seed", seed)
+        after_min = check_number("after_min", after_min)
+        overall = damage.overall_factor(speed_factor, after_min)
+        factors = np.ones(len(self.minutes))
+        if zones is not None:
+            factors *= damage.zone_factors(layout, zones, zone_column)
+        if hazard is not None:
+            factors *= damage.hazard_speed_factors(layout, hazard, hazard_factors)
+        elif hazard_factors is not None:
+            raise InputError("hazard_factors needs the raster that it reads: pass hazard too.")
+        if closed is not None:
+            factors[damage.closed_by_layer(layout, closed)] = 0
+        if closed_roads is not None:
+            factors[damage.closed_by_name(layout, closed_roads)] = 0
+        chances = {"bridges": failed_bridges, "tunnels": failed_tunnels, "roads": failed_roads}
+        for kind, chance in chances.items():
+            factors[damage.failures(layout, kind, chance, seed)] = 0
+        if repair_min is not None:
+            done = after_min / check_number("repair_min", repair_min, positive=True)
+            factors = damage.repaired(layout, factors, done, seed)
+        left = overall * factors[:, None]
+        minutes = np.divide(self.minutes, left, np.full_like(self.minutes, np.inf), where=left > 0)
+        return replace(self, minutes=minutes, scenario=name or self.scenario or "damaged")
 
     def undamaged(self) -> Roads:
         """Give the same roads as they were before any damage."""

@@ -8,6 +8,7 @@ from data_pipeline.arrays import Floats
 from data_pipeline.errors import check_number
 from data_pipeline.geodesy import WGS84, great_circle_km
 from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.roads.network import Roads
 from data_pipeline.roads.routes import route_lines
 from data_pipeline.roads.sources import RoadSource, read_roads
 from data_pipeline.roads.speeds import WALKING_KMH
@@ -42,10 +43,7 @@ def drive_trips(
     off_road_min = (
         starts.off_road_min(off_road_kmh)[rows] + ends.off_road_min(off_road_kmh)[columns]
     )
-    lines = [
-        None if route is None else _without_repeats(np.vstack([start, route, end]))
-        for start, route, end in zip(starts.lonlat[rows], routes, ends.lonlat[columns], strict=True)
-    ]
+    lines = _door_to_door(starts.lonlat[rows], routes, ends.lonlat[columns])
     return gpd.GeoDataFrame(
         {
             "origin": origins.index[rows].to_flat_index(),
@@ -54,14 +52,35 @@ def drive_trips(
             "off_road_min": off_road_min,
             "road_min": road_min,
             "minutes": turnout_min + off_road_min + road_min,
-            "length_km": [
-                np.nan if line is None else great_circle_km(line[:-1], line[1:]).sum()
-                for line in lines
-            ],
+            "length_km": np.array([_length_km(line) for line in lines]),
         },
-        geometry=[None if line is None else shapely.LineString(line) for line in lines],
+        geometry=lines,
         crs=WGS84,
     )
+
+
+def drive_lines(roads: Roads, start: Floats, end: Floats) -> list[shapely.LineString | None]:
+    """Draw the drive from each longitude and latitude to the one beside it; None if none exists."""
+    _, routes = route_lines(roads, roads.layout.snap(start), roads.layout.snap(end))
+    return _door_to_door(start, routes, end)
+
+
+def _door_to_door(
+    starts: Floats, routes: list[Floats | None], ends: Floats
+) -> list[shapely.LineString | None]:
+    return [
+        None
+        if route is None
+        else shapely.LineString(_without_repeats(np.vstack([start, route, end])))
+        for start, route, end in zip(starts, routes, ends, strict=True)
+    ]
+
+
+def _length_km(line: shapely.LineString | None) -> float:
+    if line is None:
+        return np.nan
+    points = shapely.get_coordinates(line)
+    return float(great_circle_km(points[:-1], points[1:]).sum())
 
 
 def _without_repeats(points: Floats) -> Floats:
