@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -14,20 +15,36 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from data_pipeline.arrays import Floats
-from data_pipeline.errors import InputError
+from data_pipeline.errors import InputError, listed
 from geotool.export import palette
 from geotool.export.findings import comparison_title
 from geotool.export.scene import setting
 from geotool.export.style import house_style, new_chart, plain, save_figure
 from geotool.export.themes import is_demand
-from geotool.export.words import amount, counted, heading, percent, shortened
+from geotool.export.words import amount, column_percent, counted, heading, percent, shortened
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
 
 _MOST_BARS = 30
-_MOST_VALUE_LABELS = 14
+_MOST_VALUE_LABELS = 12
 _DASHES = ("solid", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
+
+# For each option and measure of a trade-off: the name of its axis, and how to write a value.
+_OPTIONS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "p": ("Number of bases", lambda count: counted(int(count), "base")),
+    "vehicles": ("Number of vehicles", lambda count: counted(int(count), "vehicle")),
+    "budget": ("Budget", lambda budget: f"a budget of {amount(budget)}"),
+    "within_min": ("Time limit in minutes", lambda limit: f"a limit of {limit:g} min"),
+    "share": ("Share to cover", lambda share: f"{percent(share)} to cover"),
+}
+_MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "covered_share": ("Coverage", column_percent),
+    "mean_min": ("Mean minutes", "{:.1f}".format),
+    "max_min": ("Worst minutes", "{:.1f}".format),
+    "bases": ("Bases needed", amount),
+}
+_AIMS = {"p_median": "mean_min", "p_center": "max_min", "set_cover": "bases"}
 
 
 def _demand_of(plan: Result) -> pd.DataFrame:
@@ -48,11 +65,11 @@ def _reached_by_minute(demand: pd.DataFrame) -> tuple[Floats, Floats]:
 
 def _minutes_title(minutes: Floats, shares: Floats, label: str) -> str:
     half, most = np.searchsorted(shares, [0.5 - 1e-12, 0.9 - 1e-12])
+    reached = f"of {label} {'is' if label == 'demand' else 'are'} reached"
     if half == len(shares):
-        return f"Only {percent(shares[-1])} of {label} can be reached at all"
-    title = f"Half of {label} {'is' if label == 'demand' else 'are'} reached"
-    title += f" within {minutes[half]:.1f} minutes"
-    return title if most == len(shares) else f"{title}, 90% within {minutes[most]:.1f}"
+        return f"Only {percent(shares[-1])} {reached} in {minutes[-1]:.1f} minutes"
+    title = f"Half {reached} in {minutes[half]:.1f} minutes"
+    return title if most == len(shares) else f"{title}, 90% in {minutes[most]:.1f}"
 
 
 @house_style()
@@ -82,8 +99,9 @@ def plot_minutes(
     else:
         figure, axes = new_chart(title or comparison_title(named))
     # The last few remote people must not squeeze everyone else into a corner.
-    slow = max(minutes[np.searchsorted(shares, 0.99 * shares[-1])] for minutes, shares in curves)
-    end = max(1.08 * slow, 1.3 * max(limits, default=0)) or 1.0
+    slow = max(minutes[np.searchsorted(shares, 0.95 * shares[-1])] for minutes, shares in curves)
+    end = max(1.2 * slow, 1.3 * max(limits, default=0)) or 1.0
+    end = min(end, *(summary.get("cut_off_min") or end for summary in summaries))
     lines = []
     for (minutes, shares), colour, dash in zip(curves, cycle(palette.SERIES), cycle(_DASHES)):
         x, y = np.r_[minutes, max(end, minutes[-1])], np.r_[shares, shares[-1]]
@@ -161,41 +179,62 @@ def plot_loads(
 
 
 @house_style()
-def plot_tradeoff(
+def plot_trade_off(
     table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, title: str | None = None
 ) -> Figure:
-    """Chart coverage against the number of bases, or mean minutes where nothing is uncovered.
+    """Chart coverage against the number of bases, or against whichever option was varied.
+
+    Where the model did not aim at coverage, the chart shows what it did aim at: minutes or bases.
 
     Args:
-        table: A row for each number of bases `p`, with `covered_share` or `mean_min`.
+        table: What `trade_off` gives. Its infeasible rows are left out, and counted.
         path: A PNG, PDF or SVG file to save.
         title: Replaces the title, which states the finding.
     """
-    table = table if "p" in table.columns else table.rename_axis("p").reset_index()
-    columns = [c for c in ("covered_share", "mean_min") if c in table and table[c].notna().any()]
-    if not columns:
-        raise InputError(
-            "The table needs a column covered_share or mean_min, and a row for each p."
-        )
-    column = next((c for c in columns if table[c].nunique() > 1), columns[0])
-    table = table.dropna(subset=column).sort_values("p")
-    counts, values = table["p"].to_numpy(int), table[column].to_numpy(float)
-    by_share = column == "covered_share"
-    texts = [percent(value) if by_share else f"{value:.1f} min" for value in values]
-    finding = f"{'Coverage' if by_share else 'The mean response'} is {texts[0]}"
-    finding += f" with {counted(counts[0], 'base')}"
-    figure, axes = new_chart(
-        title or (f"{finding}, and {texts[-1]} with {counts[-1]}" if len(table) > 1 else finding)
-    )
-    axes.plot(counts, values, "o-", color=palette.SERIES[0], linewidth=2, markeredgecolor="white")
-    step = -(-len(counts) // _MOST_VALUE_LABELS)
-    for row in range(len(counts) - 1, -1, -step):
-        _note(axes, texts[row].replace("over ", ">"), counts[row], values[row], (0, 8))
-    axes.set_xlim(counts[0] - 0.5, counts[-1] + 0.5)
-    axes.set_ylim(0, 1.08 if by_share else 1.15 * values.max() or 1)
-    axes.set(xlabel="Number of bases", ylabel="Share covered" if by_share else "Mean minutes")
-    axes.xaxis.set_major_locator(MaxNLocator(16, integer=True, min_n_ticks=1))
-    if by_share:
+    option, measure = str(table.index.name), _measure_of(table)
+    known = table[measure].dropna().sort_index()
+    x_label, write_x = _OPTIONS.get(option, (heading(option), amount))
+    y_label, write_y = _MEASURES[measure]
+    x, y = known.index.to_numpy(float), known.to_numpy(float)
+    finding = f"{y_label}: {write_y(y[0])} with {write_x(x[0])}"
+    finding += f", {write_y(y[-1])} with {write_x(x[-1])}" if len(x) > 1 else ""
+    figure, axes = new_chart(title or finding, _trade_off_notes(table, len(table) - len(known)))
+    axes.plot(x, y, "o-", color=palette.SERIES[0], linewidth=2, markeredgecolor="white", ms=7)
+    for row in range(len(x) - 1, -1, -math.ceil(len(x) / _MOST_VALUE_LABELS)):
+        _note(axes, write_y(y[row]), x[row], y[row], (0, 8))
+    axes.margins(x=0.06)
+    axes.set(xlabel=plain(x_label), ylabel=y_label, ylim=(0, 1.12 * y.max() or 1))
+    axes.xaxis.set_major_locator(MaxNLocator(12, integer=option != "share", min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=measure == "bases", steps=[1, 2, 5, 10]))
+    if measure == "covered_share":
+        axes.set(ylim=(0, 1.09), yticks=np.linspace(0, 1, 6))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    if option == "share":
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y")
     return save_figure(figure, path)
+
+
+def _measure_of(table: pd.DataFrame) -> str:
+    usable = [name for name in _MEASURES if name in table and table[name].notna().any()]
+    if not usable or not pd.api.types.is_numeric_dtype(table.index):
+        raise InputError(
+            "There is nothing to chart. Pass the table of trade_off, with a feasible row: its "
+            f"index holds the option's values, and it has one of {listed(_MEASURES)}."
+        )
+    aim = _AIMS.get(str(table["model"].dropna().iloc[0])) if "model" in table else None
+    return aim if aim in usable else usable[0]
+
+
+def _trade_off_notes(table: pd.DataFrame, infeasible: int) -> str:
+    limits = table["within_min"].dropna().unique() if "within_min" in table else ()
+    unproven = int((table["status"] == "feasible").sum()) if "status" in table else 0
+    notes = [
+        f"Covered means reached within {limits[0]:g} minutes" if len(limits) == 1 else "",
+        f"{counted(unproven, 'plan')} not proven optimal" if unproven else "",
+        f"No plan is possible for {counted(infeasible, 'value')}" if infeasible else "",
+    ]
+    return " · ".join(filter(None, notes))
+
+
+plot_tradeoff = plot_trade_off

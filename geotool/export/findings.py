@@ -24,6 +24,12 @@ def _left_out(summary: Summary) -> str:
     return f"{total - covered:,.0f} of {total:,.0f} {label} {verb} not covered"
 
 
+def _mean_min(summary: Summary) -> float | None:
+    """A mean that leaves out everyone beyond the matrix's cut-off would flatter the plan."""
+    cut_short = summary.get("cut_off_min") and summary.get("unreached_weight")
+    return None if cut_short else summary.get("mean_min")
+
+
 def _proof(summary: Summary) -> str:
     """Say how close to the best a result is known to be. Given sites were not optimised."""
     if summary.get("model") in ("evaluate", "replay") or summary.get("gap") is None:
@@ -37,7 +43,7 @@ def _proof(summary: Summary) -> str:
 def map_subtitle(result: Result) -> str:
     """Give the line under a map's title."""
     summary = result.summary()
-    mean = summary.get("mean_min")
+    mean = _mean_min(summary)
     average = f"Mean response {mean:.1f} min" if mean and summary.get("within_min") else ""
     parts = setting(summary), _left_out(summary), average, heading(_proof(summary))
     return " · ".join(part for part in parts if part)
@@ -55,10 +61,10 @@ def explain(result: Result) -> list[str]:
             steps = f"It keeps {counted(kept, 'existing base')} and opens {len(bases) - kept}"
             sentences.append(f"{steps}, closing {closed}" if closed else steps)
     if left_out := _left_out(summary):
-        never = summary.get("unreached_weight") or 0
+        never = 0 if summary.get("cut_off_min") else summary.get("unreached_weight") or 0
         beyond = f", and {never:,.0f} of them not reached at all" if never >= 0.5 else ""
         sentences.append(left_out + beyond)
-    if summary.get("mean_min") is not None and summary.get("max_min") is not None:
+    if _mean_min(summary) is not None and summary.get("max_min") is not None:
         sentences.append(
             f"Those who are reached wait {summary['mean_min']:.1f} minutes on average, "
             f"and {amount(summary['max_min'])} at worst"

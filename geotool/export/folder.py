@@ -16,7 +16,7 @@ from geotool.export import qgis_project
 from geotool.export.frame import Frame, frame_around
 from geotool.export.qgis_project import GEOPACKAGE, PROJECT, RELIEF, StyledLayer
 from geotool.export.report import REPORT, Chapter, Study, write_report
-from geotool.export.scene import can_map, frame_results, has_places, themes_of
+from geotool.export.scene import can_map, chief_towns, frame_results, has_places, themes_of
 from geotool.export.staging import safe_name, staged
 from geotool.export.style import to_bytes
 from geotool.export.tables import flat_layer, flat_table, is_layer, strict, write_csv, write_geojson
@@ -182,7 +182,7 @@ class _Writer:
                 theme = theme_for("closed_roads", closed)
                 self._keep("closed_roads", str(plan) * nested, str(plan), closed, theme)
             here = {name: getattr(backdrop, name) for name in _SHARED_SURROUNDINGS}
-            here["roads"] = roads.get("roads")
+            here |= {"roads": roads.get("roads"), "towns": chief_towns(backdrop, frame)}
             found = {name: table for name, table in here.items() if has_places(table)} | found
             if backdrop.elevation is not None and not (self.stage / RELIEF).exists():
                 shade = relief(backdrop.elevation, frame)

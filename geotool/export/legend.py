@@ -19,7 +19,7 @@ from geotool.export.scene import DRAWN, Layer
 from geotool.export.shapes import AREAS, LINES
 from geotool.export.style import plain
 from geotool.export.themes import Look, round_down
-from geotool.export.words import amount, heading, percent, shortened
+from geotool.export.words import amount, column_percent, heading, shortened
 
 SCALE_BAR_IN = 0.75
 SHARE_COLUMN_IN = 0.56
@@ -52,7 +52,7 @@ def legend_rows(
         for name in reversed(DRAWN)
         for layer in (layers[name] for layers in panels if name in layers)
         for look in reversed(layer.theme.looks)
-        if name != "region" and not layer.theme.weighted
+        if name not in ("region", "towns") and not layer.theme.weighted
     }
     return rows + list(entries.values())
 
@@ -66,14 +66,10 @@ def _demand_rows(demands: Sequence[Layer]) -> list[Row]:
     columns = ["share"] if len(demands) == 1 else [chr(ord("A") + n) for n in range(len(demands))]
     key = _cell if demands[0].dimension == AREAS else _dot
     return [Row(theme.title, shares=columns)] + [
-        Row(look.label, partial(key, look), [_short_percent(share) for share in row])
+        Row(look.label, partial(key, look), [column_percent(share) for share in row])
         for look, row in zip(theme.looks, shares, strict=True)
         if look.always or row.any()
     ]
-
-
-def _short_percent(share: float) -> str:
-    return percent(share).replace("under ", "<").replace("over ", ">")
 
 
 def _dot_rows(demand: Layer, dots: DotScale, counted: str) -> list[Row]:

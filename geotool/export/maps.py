@@ -82,9 +82,13 @@ def plot_comparison(
     demands = [plan.tables().get("demand") for plan in plans.values()]
     if not all(is_demand(table) and is_layer(table) for table in demands):
         raise InputError("Only siting plans whose demand has geometry can be drawn side by side.")
-    limits = {plan.summary().get("within_min") for plan in plans.values()}
-    theme = minutes_theme(demands, *limits) if len(limits) == 1 else None
-    theme = theme or minutes_theme(demands, None, judged=False)
+    first, *others = (plan.summary() for plan in plans.values())
+    shared = {
+        key: first.get(key)
+        for key in ("within_min", "cut_off_min", "vehicle")
+        if all(other.get(key) == first.get(key) for other in others)
+    }
+    theme = minutes_theme(demands, shared, judged="within_min" in shared)
     panels = [panel.themed(theme) for panel in panels]
     return save_figure(_draw(panels, frame, title or comparison_title(plans), ""), path)
 

@@ -4,7 +4,7 @@ INK = "#1c2530"
 MUTED = "#5c6773"
 GRID = "#e3e6ea"
 
-IN_TIME = ("#0b3c78", "#2478b8", "#6db3dd")
+IN_TIME = ("#08418f", "#2380c8", "#66b5e3")
 LATE = ("#f59a23", "#d63a12")
 UNREACHED = "#7a0a2a"
 
@@ -20,12 +20,13 @@ LANDING_SITE = "#00875f"
 
 OUTSIDE = "#e6e9ec"
 LAND = "#fdfcf9"
-BORDER = "#7d8791"
+BORDER = "#9a93ad"
+TOWN = "#3d4650"
 MAIN_ROAD = "#666d75"
-MINOR_ROAD = "#a9aeb4"
+MINOR_ROAD = "#969ca3"
 CLOSED_ROAD = "#111111"
 DENSITY = ("#efe6f3", "#d0b9de", "#a783c2", "#7a4fa0", "#47216e")
 
 # How strongly a cell takes its colour, where people live and where nobody does.
-TINT = 0.26
-EMPTY_TINT = 0.1
+TINT = 0.22
+EMPTY_TINT = 0.09

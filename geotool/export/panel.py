@@ -74,8 +74,8 @@ def dot_scale(demands: Sequence[Layer], pt_per_m: float, panel_pt: float) -> Dot
         least_pt = float(np.clip(0.4 * cell_pt, 1.8, 3))
     if most == weights.min():
         return DotScale(most, min(0.9 * cell_pt, 6), least_pt, uniform=True)
-    most_pt = 1.1 * cell_pt * np.sqrt(most / np.quantile(weights, 0.98))
-    return DotScale(most, min(most_pt, max(2.2 * cell_pt, 9), 22), least_pt, uniform=False)
+    most_pt = 1.35 * cell_pt * np.sqrt(most / np.quantile(weights, 0.98))
+    return DotScale(most, min(most_pt, max(2.6 * cell_pt, 11), 22), least_pt, uniform=False)
 
 
 def draw_panel(
@@ -90,7 +90,7 @@ def draw_panel(
     axes.spines[:].set(visible=True, color=palette.BORDER, linewidth=0.5, zorder=_LABELS)
     _draw_ground(axes, frame, layers, shade)
     for name, layer in layers.items():
-        if name not in DRAWN or name == "region":
+        if name not in DRAWN or name in ("region", "towns"):
             continue
         if layer.theme.weighted and dots:
             _draw_demand(axes, layer, dots)
@@ -128,7 +128,7 @@ def _draw_ground(
         outside = np.array([shapely.box(*frame.bounds).difference(region)])
         _add_shapes(axes, outside, facecolor=palette.OUTSIDE, alpha=0.6, zorder=_VEIL)
         border = np.array([region])
-        _add_shapes(axes, border, edgecolor=palette.BORDER, linewidth=0.8, zorder=_LINES)
+        _add_shapes(axes, border, edgecolor=palette.BORDER, linewidth=1.2, zorder=_LINES)
 
 
 def _draw_demand(axes: Axes, layer: Layer, dots: DotScale) -> None:
@@ -189,7 +189,7 @@ class _Label:
 
 
 def _wanted_labels(layers: Mapping[str, Layer]) -> list[_Label]:
-    """List the labels by importance: new bases, busy bases, closed bases, hospitals."""
+    """List the labels by importance: new bases, busy bases, closed bases, hospitals, towns."""
     labels = []
     for name, colour in ("bases", palette.INK), ("closed_bases", palette.MUTED), ("hospitals", ""):
         layer = layers.get(name)
@@ -205,6 +205,13 @@ def _wanted_labels(layers: Mapping[str, Layer]) -> list[_Label]:
         labels += [
             _Label(base_label(row), layer.centres[at], colour or palette.HOSPITAL, font, is_base)
             for at, row in table.dropna(subset="name").iterrows()
+        ]
+    if towns := layers.get("towns"):
+        font, written = FontProperties(size=7.5, style="italic"), " ".join(x.text for x in labels)
+        labels += [
+            _Label(shortened(name), xy, palette.TOWN, font, is_base=False)
+            for name, xy in zip(towns.table["name"], towns.centres, strict=True)
+            if str(name) not in written
         ]
     return labels
 
@@ -228,7 +235,7 @@ def _draw_labels(
     panel = np.array(axes.bbox.size) * 72 / axes.figure.dpi
     corner, pt_per_m = np.array(frame.bounds[:2]), panel[0] / frame.width_m
     marked = [layers[name] for name in DRAWN[DRAWN.index("hospitals") :] if name in layers]
-    symbols = (np.concatenate([layer.centres for layer in marked]) - corner) * pt_per_m
+    symbols = (np.vstack([np.empty((0, 2)), *(x.centres for x in marked)]) - corner) * pt_per_m
     people, areas = np.empty((0, 2)), np.empty(0)
     if dots and "demand" in layers:
         demand = layers["demand"]

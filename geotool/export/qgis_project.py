@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from data_pipeline.geodesy import WGS84
 from geotool.export.frame import Frame
-from geotool.export.qgis_style import MULTIPLY, QGIS_VERSION, add, add_style, document, qml
+from geotool.export.qgis_style import QGIS_VERSION, add, add_style, document, dot_formula, qml
 from geotool.export.scene import DRAWN, in_drawing_order
 from geotool.export.shapes import dimension
 from geotool.export.themes import Theme
@@ -27,7 +27,8 @@ from geotool.export.words import heading
 
 GEOPACKAGE, PROJECT, RELIEF = "results.gpkg", "study.qgs", "relief.tif"
 
-_BACKGROUND = ("region", "cells", "roads")
+_MULTIPLY = 6  # The blend mode that darkens what lies beneath.
+_BACKGROUND = ("region", "cells", "roads", "towns")
 _STYLE_TABLE = """
 CREATE TABLE layer_styles (
     id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT, f_table_schema TEXT,
@@ -56,10 +57,10 @@ class StyledLayer:
     theme: Theme
 
     @cached_property
-    def style(self) -> tuple[Theme, int, float]:
-        """The theme, the dimension of the shapes, and the largest weight."""
-        most_weight = self.table["weight"].max() if self.theme.weighted and len(self.table) else 0
-        return self.theme, dimension(np.asarray(self.table.geometry.array)), float(most_weight)
+    def style(self) -> tuple[Theme, int, str]:
+        """The theme, the dimension of the shapes, and the formula for the size of demand's dots."""
+        shapes = dimension(np.asarray(self.table.geometry.array))
+        return self.theme, shapes, dot_formula(self.table, shapes) if self.theme.weighted else ""
 
     @property
     def qml(self) -> str:
@@ -170,7 +171,7 @@ def _add_relief(group: Element, definitions: Element, frame: Frame) -> None:
     add(stretch, "maxValue", 255)
     add(stretch, "algorithm", "StretchToMinimumMaximum")
     add(pipe, "rasterresampler", zoomedInResampler="bilinear", maxOversampling=2)
-    add(definition, "blendMode", MULTIPLY)
+    add(definition, "blendMode", _MULTIPLY)
 
 
 def _add_crs(parent: Element, crs: pyproj.CRS) -> None:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import re
+import statistics
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import geopandas as gpd
+import pyproj
 
 from geotool.export import palette
 from geotool.export.shapes import AREAS, LINES, POINTS
 from geotool.export.themes import Condition, Look, Theme
 
 QGIS_VERSION = "3.22.0"
-MULTIPLY = "6"  # The blend mode that lets roads and relief show through.
 
+_PT_PER_M = 72 / 0.0254
 _MARKERS = {"plus": "cross_fill", "cross": "cross_fill"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -33,14 +37,14 @@ def document(root: Element) -> str:
     return f"{doctype}\n{_NOT_IN_XML.sub(' ', tostring(root, encoding='unicode'))}\n"
 
 
-def qml(theme: Theme, dimension: int, most_weight: float) -> str:
+def qml(theme: Theme, dimension: int, dot_size: str) -> str:
     """Write a style file."""
     root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology|Labeling")
-    add_style(root, theme, dimension, most_weight)
+    add_style(root, theme, dimension, dot_size)
     return document(root)
 
 
-def add_style(layer: Element, theme: Theme, dimension: int, most_weight: float) -> None:
+def add_style(layer: Element, theme: Theme, dimension: int, dot_size: str) -> None:
     """Give a layer's element its symbols and labels."""
     layer.set("labelsEnabled", str(int(theme.labelled)))
     renderer = add(layer, "renderer-v2", type="RuleRenderer", symbollevels=0)
@@ -50,12 +54,12 @@ def add_style(layer: Element, theme: Theme, dimension: int, most_weight: float) 
         if look.where:
             rule.set("filter", expression(look.where))
         symbol_layer = _add_symbol(symbols, number, look, dimension, alpha)
-        if theme.weighted and dimension == POINTS and most_weight > 0:
-            _define(symbol_layer, "size", f'max(3, 8 * sqrt("weight" / {most_weight!r}))')
+        if dot_size and dimension == POINTS:
+            _define(symbol_layer, "size", dot_size)
+        elif dot_size and dimension == AREAS and number < len(theme.looks):
+            _add_dot(symbols[-1], number, look, dot_size)
     if theme.labelled:
         _add_labels(layer, bold=theme.title == "Bases")
-    if theme.weighted and dimension == AREAS:
-        add(layer, "blendMode", MULTIPLY)
     add(layer, "layerGeometryType", dimension)
 
 
@@ -65,11 +69,11 @@ def _looks(theme: Theme, dimension: int) -> list[tuple[Look, float]]:
         return [(look, 1.0) for look in theme.looks]
     some, none = Condition("weight", ">", 0), Condition("weight", "<=", 0)
     covered, missed = Condition("covered", "=", True), Condition("covered", "=", False)
-    alpha = 0.85 if dimension == AREAS else 1.0
+    alpha = palette.TINT if dimension == AREAS else 1.0
     return [
         *((replace(look, where=(*look.where, some)), alpha) for look in theme.looks),
-        (Look("No demand, in reach", palette.IN_TIME[1], (none, covered)), 0.13),
-        (Look("No demand, out of reach", palette.MUTED, (none, missed)), 0.04),
+        (Look("No demand, in reach", palette.IN_TIME[1], (none, covered)), palette.EMPTY_TINT),
+        (Look("No demand, out of reach", palette.MUTED, (none, missed)), 0.02),
     ]
 
 
@@ -93,8 +97,8 @@ def _term(condition: Condition) -> str:
     return f"{column} {condition.operator} {value}"
 
 
-def _rgba(colour: str) -> str:
-    return ",".join(map(str, (*bytes.fromhex(colour[1:]), 255)))
+def _rgba(colour: str, alpha: float = 1.0) -> str:
+    return ",".join(map(str, (*bytes.fromhex(colour[1:]), round(255 * alpha))))
 
 
 def _add_options(parent: Element, options: Mapping[str, object], **attributes: str) -> None:
@@ -106,8 +110,10 @@ def _add_options(parent: Element, options: Mapping[str, object], **attributes: s
             add(group, "Option", type="QString", name=name, value=value)
 
 
-def _add_symbol(symbols: Element, number: int, look: Look, dimension: int, alpha: float) -> Element:
-    colour, edge = _rgba(look.colour), _rgba(look.edge)
+def _add_symbol(
+    symbols: Element, name: object, look: Look, dimension: int, alpha: float
+) -> Element:
+    colour, edge = _rgba(look.colour, alpha), _rgba(look.edge)
     outline = {"outline_color": edge, "outline_width_unit": "Point"}
     options: dict[str, object]
     if dimension == POINTS:
@@ -127,11 +133,34 @@ def _add_symbol(symbols: Element, number: int, look: Look, dimension: int, alpha
     else:
         kind, painter = "fill", "SimpleFill"
         stroke = "solid" if look.edge == palette.BORDER else "no"
-        options = {"color": colour, "outline_style": stroke, "outline_width": 0.8, **outline}
-    symbol = add(symbols, "symbol", type=kind, name=number, alpha=alpha, clip_to_extent=1)
+        options = {"color": colour, "outline_style": stroke, "outline_width": 1.2, **outline}
+    symbol = add(symbols, "symbol", type=kind, name=name, alpha=1, clip_to_extent=1)
     symbol_layer = add(symbol, "layer", enabled=1, **{"class": painter})
     _add_options(symbol_layer, options)
     return symbol_layer
+
+
+def dot_formula(demand: gpd.GeoDataFrame, dimension: int) -> str:
+    """Size a dot, in points, by its weight. A cell's dot grows with the cell as one zooms in."""
+    weights = demand["weight"][demand["weight"] > 0]
+    if weights.empty or demand.geometry.isna().all():
+        return ""
+    relative = f'min(2, sqrt("weight" / {weights.quantile(0.98):.6g}))'
+    if dimension != AREAS:
+        return f"max(2.5, 5 * {relative})"
+    some = demand.geometry.dropna().iloc[:: 1 + len(demand) // 50]
+    sphere = pyproj.Geod(ellps="WGS84")
+    cell_m = statistics.median(abs(sphere.geometry_area_perimeter(cell)[0]) ** 0.5 for cell in some)
+    cell_pt = f"coalesce({cell_m * _PT_PER_M:.0f} / @map_scale, 5)"
+    return f"max(1.2, min(1.25 * {cell_pt}, 20) * {relative})"
+
+
+def _add_dot(symbol: Element, number: int, look: Look, size: str) -> None:
+    """Put a dot in the middle of each cell, as the printed map does."""
+    middle = add(symbol, "layer", enabled=1, **{"class": "CentroidFill", "pass": 1})
+    _add_options(middle, {"point_on_all_parts": 0, "clip_points": 0})
+    dot = replace(look, edge=look.colour, size_pt=3.0)
+    _define(_add_symbol(middle, f"@{number}@1", dot, POINTS, 1.0), "size", size)
 
 
 def _define(symbol_layer: Element, name: str, formula: str) -> None:

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from data_pipeline.geodesy import positions
+from data_pipeline.travel.backdrop import Backdrop
 from geotool.export.findings import explain
 from geotool.export.frame import Frame
 from geotool.export.scene import can_map, credits_of, has_places, setting
 from geotool.export.staging import checksum
 from geotool.export.tables import plain_values, strict
+from geotool.export.terrain import nearest_road_names
 from geotool.export.webmap import map_data, png_url, templates
 from geotool.export.words import amount, heading, percent
 
@@ -26,9 +29,9 @@ if TYPE_CHECKING:
 
 REPORT = "report.html"
 
-_MOST_ROWS, _MOST_COLUMNS = 40, 12
+_MOST_ROWS, _MOST_COLUMNS = 40, 14
 # These are on the maps, and too long to read as tables.
-_NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "routes", "casualty_points")
+_NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "routes", "casualties")
 _ID_COLUMNS = ("id", "base", "row", "hospital", "vehicle", "year")
 
 
@@ -80,7 +83,9 @@ def write_report(
         title=study.title,
         population=None if study.population is None else amount(study.population),
         version=_version(),
-        results=[_section(name, study.results[name], each) for name, each in chapters.items()],
+        results=[
+            _section(name, study.results[name], each, frame) for name, each in chapters.items()
+        ],
         comparison=_comparison(study.results),
         shared=_contents(shared),
         map_data=map_data(mapped, frame, layers) if mapped and frame else None,
@@ -99,8 +104,11 @@ def _version() -> str:
         return ""
 
 
-def _section(name: str, result: Result, chapter: Chapter) -> dict[str, Any]:
-    summary = strict(result.summary())
+def _section(name: str, result: Result, chapter: Chapter, frame: Frame | None) -> dict[str, Any]:
+    summary, bases = strict(result.summary()), result.tables().get("bases")
+    if frame and has_places(bases):
+        located = chapter.tables["bases"].assign(**_whereabouts(bases, result.backdrop, frame))
+        chapter = replace(chapter, tables={**chapter.tables, "bases": located})
     figures = {
         heading(key): _cell(key, value)
         for key, value in summary.items()
@@ -114,6 +122,13 @@ def _section(name: str, result: Result, chapter: Chapter) -> dict[str, Any]:
         "figures": figures,
         **_contents(chapter),
     }
+
+
+def _whereabouts(bases: pd.DataFrame, backdrop: Backdrop, frame: Frame) -> dict[str, Any]:
+    """Say where the bases are, since a name such as "Site 642" does not."""
+    roads = backdrop.roads and nearest_road_names(backdrop.roads, bases, frame)
+    lon, lat = positions(bases).T
+    return {"nearest_road": roads, "latitude": lat, "longitude": lon}
 
 
 def _contents(chapter: Chapter) -> dict[str, Any]:
@@ -155,7 +170,7 @@ def _cell(key: str, value: object) -> str:
         return percent(value)
     if re.search(r"(^|_)(lon|lat|longitude|latitude)$", key, re.IGNORECASE):
         return f"{value:.5f}"
-    return amount(value)
+    return f"{value:,.1f}" if key.endswith("_min") and key != "within_min" else amount(value)
 
 
 def _comparison(results: Mapping[str, Result]) -> list[dict[str, Any]]:

@@ -23,6 +23,7 @@ from geotool.export.words import heading
 if TYPE_CHECKING:
     import pandas as pd
 
+    from data_pipeline.travel.backdrop import Backdrop
     from geotool.results.result import Result
 
 OSM_CREDIT = "Map data © OpenStreetMap contributors (ODbL)"
@@ -32,16 +33,17 @@ DRAWN = (
     "demand",
     "roads",
     "closed_roads",
+    "towns",
     "routes",
     "landing_sites",
     "casualties",
-    "casualty_points",
     "hospitals",
     "vehicles",
     "closed_bases",
     "bases",
 )
-_SURROUNDINGS = ("roads", "closed_roads", "landing_sites")
+_MOST_TOWNS = 14
+_SURROUNDINGS = ("roads", "closed_roads", "towns", "landing_sites")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,12 +116,8 @@ def frame_results(results: Iterable[Result]) -> Frame:
 
 def themes_of(result: Result, tables: Mapping[str, pd.DataFrame]) -> dict[str, Theme]:
     """Choose a theme for each layer of a result."""
-    summary = result.summary()
-    context = {key: summary.get(key) for key in ("within_min", "vehicle")}
-    changed = "closed_bases" in tables
-    return {
-        name: theme_for(name, table, changed=changed, **context) for name, table in tables.items()
-    }
+    summary, changed = result.summary(), "closed_bases" in tables
+    return {name: theme_for(name, each, summary, changed=changed) for name, each in tables.items()}
 
 
 def layers_of(result: Result, frame: Frame) -> dict[str, Layer]:
@@ -130,6 +128,7 @@ def layers_of(result: Result, frame: Frame) -> dict[str, Layer]:
         sites = sites[sites["usable"].to_numpy(bool)]
     found = {
         "region": backdrop.region,
+        "towns": chief_towns(backdrop, frame),
         "hospitals": backdrop.hospitals,
         "landing_sites": sites,
         **road_layers(backdrop.roads, frame),
@@ -143,9 +142,28 @@ def layers_of(result: Result, frame: Frame) -> dict[str, Layer]:
     }
 
 
+def chief_towns(backdrop: Backdrop, frame: Frame) -> gpd.GeoDataFrame | None:
+    """Choose the towns to name: the largest, spread over the map, and within the region."""
+    towns = getattr(backdrop, "towns", None)
+    if towns is None or not has_places(towns) or "name" not in towns:
+        return None
+    if "population" in towns:
+        towns = towns.sort_values("population", ascending=False, kind="stable")
+    points = shapely.point_on_surface(frame.project(towns))
+    xy = shapely.bounds(points)[:, :2]
+    free = frame.contains(xy)
+    if has_places(backdrop.region):
+        free &= shapely.intersects(shapely.union_all(frame.project(backdrop.region)), points)
+    chosen: list[int] = []
+    while free.any() and len(chosen) < _MOST_TOWNS:
+        chosen.append(int(free.argmax()))
+        free &= np.hypot(*(xy - xy[chosen[-1]]).T) > max(frame.width_m, frame.height_m) / 11
+    return towns.iloc[chosen][["name", towns.active_geometry_name]]
+
+
 def _shapes(name: str, table: gpd.GeoDataFrame, frame: Frame) -> Shapes:
     shapes = frame.project(table)
-    if name in ("landing_sites", "hospitals"):
+    if name in ("landing_sites", "hospitals", "towns"):
         return np.asarray(shapely.point_on_surface(shapes))
     return shapes
 
@@ -162,7 +180,7 @@ def credits_of(results: Iterable[Result], given: Iterable[str] = ()) -> list[str
     for result in results:
         backdrop = result.backdrop
         lines += backdrop.credits
-        layers = (backdrop.landing_sites, backdrop.hospitals)
+        layers = (backdrop.landing_sites, backdrop.hospitals, getattr(backdrop, "towns", None))
         from_osm |= backdrop.roads is not None and "OpenStreetMap" in backdrop.roads.credit
         from_osm |= any(layer is not None and _has_osm_ids(layer) for layer in layers)
     if from_osm and not any("OpenStreetMap" in line for line in lines):

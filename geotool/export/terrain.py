@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _MAIN_CLASSES = ("motorway", "trunk", "primary", "secondary")
 # More minor roads than this would be a grey smear, and a slow one.
 _MOST_MINOR_ROADS = 60_000
+_NEAR_ROAD_M = 500
 _RELIEF_PIXELS = 720
 _MESH_STEP = 8
 _DEEPEST_SHADE = 0.34
@@ -66,6 +67,16 @@ def _gather_roads(edges: gpd.GeoDataFrame, frame: Frame) -> dict[str, gpd.GeoDat
     if closed.any():
         layers["closed_roads"] = gpd.GeoDataFrame(geometry=[gathered(closed)], crs=frame.crs)
     return layers
+
+
+def nearest_road_names(roads: Roads, places: gpd.GeoDataFrame, frame: Frame) -> list[str | None]:
+    """Name the road by which each place is found, or None where no named road is near."""
+    edges = roads.to_frame().dropna(subset="name")
+    edges = edges[edges["name"] != ""]
+    tree = shapely.STRtree(frame.project(edges))
+    rows, nearest = tree.query_nearest(frame.project(places), _NEAR_ROAD_M, all_matches=False)
+    names = dict(zip(rows.tolist(), edges["name"].iloc[nearest], strict=True))
+    return [names.get(row) for row in range(len(places))]
 
 
 def relief(elevation: Elevation, frame: Frame) -> NDArray[np.uint8]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle, pairwise
 from typing import Any, Literal, NamedTuple
@@ -110,41 +110,51 @@ def is_demand(table: pd.DataFrame | None) -> bool:
 
 
 def minutes_theme(
-    demands: Sequence[pd.DataFrame], within_min: float | None, *, judged: bool = True
+    demands: Sequence[pd.DataFrame], summary: Mapping[str, Any], *, judged: bool = True
 ) -> Theme:
-    """Class demand by minutes, on one scale for all these tables.
+    """Class demand by minutes, on one scale for all these tables, by the limit in a summary.
 
     Plans with different limits are not `judged`: their minutes alone decide the colour.
     """
+    within_min, cut_off_min = summary.get("within_min"), summary.get("cut_off_min")
     covered = (Condition("covered", "=", True),) if judged else ()
     missed = (Condition("covered", "=", False),) if judged else ()
     if within_min:
         shares = (1 / 3, 2 / 3) if within_min % 3 == 0 else (1 / 2, 3 / 4)
         edges = [-math.inf, *(round(share * within_min, 6) for share in shares), within_min]
-        late = _bands([within_min, 1.5 * within_min, math.inf], palette.LATE, missed)
-        in_reach = Condition("minutes", "<=", within_min)
-        beyond = Condition("minutes", ">", within_min)
+        last = cut_off_min or math.inf
+        late_edges = sorted({within_min, min(1.5 * within_min, last), last})
+        in_reach, beyond = (Condition("minutes", sign, within_min) for sign in ("<=", ">"))
         looks = [
             *_bands(edges, palette.IN_TIME, covered),
             Look(f"Covered, over {within_min:g} min", palette.SERIES[2], (*covered, beyond)),
             Look("In reach, not covered", palette.SERIES[3], (*missed, in_reach), alarm=True),
-            *(replace(look, alarm=True) for look in late),
+            *(replace(look, alarm=True) for look in _bands(late_edges, palette.LATE, missed)),
         ]
     else:
         looks = _bands(*_open_scale(demands), covered)
         if judged:
             reached = Condition("minutes", ">", -1)
             looks.append(Look("Not covered", palette.SERIES[3], (*missed, reached), alarm=True))
-    never = (Condition("minutes", "missing"),)
-    looks.append(Look("Not reached", palette.UNREACHED, never, "cross", alarm=True))
+    looks.append(_unreached_look(summary, {look.colour for look in looks}))
     return Theme("Response time", tuple(looks), weighted=True).fitted(demands)
+
+
+def _unreached_look(summary: Mapping[str, Any], colours_used: set[str]) -> Look:
+    """A matrix with a cut-off cannot tell a long trip from none, and so neither does the map."""
+    never = (Condition("minutes", "missing"),)
+    colour = palette.UNREACHED if palette.LATE[1] in colours_used else palette.LATE[1]
+    if cut_off_min := summary.get("cut_off_min"):
+        return Look(f"Over {cut_off_min:g} min", colour, never, alarm=True)
+    label = "Cut off by road" if summary.get("vehicle") == "ambulance" else "Not reached"
+    return Look(label, colour, never, "cross", alarm=True)
 
 
 def _bands(
     edges: Sequence[float], colours: Sequence[str], also: tuple[Condition, ...]
 ) -> list[Look]:
     looks = []
-    for (low, high), colour in zip(pairwise(edges), colours, strict=True):
+    for (low, high), colour in zip(pairwise(edges), colours, strict=False):
         above, up_to = Condition("minutes", ">", low), Condition("minutes", "<=", high)
         if math.isinf(low):
             label, where = f"Up to {high:g} min", [up_to]
@@ -236,6 +246,7 @@ _FIXED = {
     "vehicles": Look("Vehicle", palette.NEW_BASE, shape="square", size_pt=7.0, edge=palette.INK),
     "routes": Look("Route", palette.SERIES[0], size_pt=0.6),
     "closed_roads": Look("Closed road", palette.CLOSED_ROAD, size_pt=1.8),
+    "towns": Look("Town", palette.TOWN, size_pt=0.0),
     "region": Look("Study area", palette.LAND, edge=palette.BORDER),
 }
 _ROADS = (
@@ -262,16 +273,16 @@ def _count_looks(table: pd.DataFrame, column: str) -> tuple[Look, ...]:
 def theme_for(
     name: str,
     table: pd.DataFrame,
+    summary: Mapping[str, Any] | None = None,
     *,
-    within_min: float | None = None,
-    vehicle: str | None = None,
     changed: bool = False,
 ) -> Theme:
     """Choose a layer's theme by its name and columns. `changed` says that some bases close."""
+    summary = summary or {}
     if is_demand(table):
-        return minutes_theme([table], within_min)
+        return minutes_theme([table], summary)
     if name == "bases":
-        return _bases_theme(table, vehicle, changed).fitted([table])
+        return _bases_theme(table, summary.get("vehicle"), changed).fitted([table])
     counts = [c for c in ("population", "incidents") if c in table and name == "cells"]
     counts = [column for column in counts if table[column].max() > 0]
     if name in _FIXED:
@@ -286,5 +297,5 @@ def theme_for(
         looks = _severity_looks(table)
     else:
         looks = (Look(heading(name), palette.SERIES[3], always=True),)
-    labelled = name in ("closed_bases", "hospitals") and "name" in table
+    labelled = name in ("closed_bases", "hospitals", "towns") and "name" in table
     return Theme(heading(name), looks, labelled).fitted([table])

@@ -26,7 +26,7 @@ from geotool.export.shapes import POINTS, outlines
 from geotool.export.tables import flat_table, plain_values, strict
 from geotool.export.terrain import relief, shadow_image
 from geotool.export.themes import Look, theme_for
-from geotool.export.words import heading, percent
+from geotool.export.words import column_percent, heading
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
@@ -178,7 +178,7 @@ class _Packer:
 def _look(look: Look, share: float | None) -> dict[str, Any]:
     keys = ("label", "colour", "shape", "size_pt", "edge", "edge_pt", "alarm")
     described = {key: strict(getattr(look, key)) for key in keys}
-    return described | {"share": None if share is None else percent(share)}
+    return described | {"share": None if share is None else column_percent(share)}
 
 
 def _values(column: pd.Series) -> list[Any]:

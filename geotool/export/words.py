@@ -12,6 +12,12 @@ def percent(share: float) -> str:
     return f"{share:.1%}".replace(".0%", "%")
 
 
+def column_percent(share: float) -> str:
+    """Write a share for a column of them: short, and with the decimal points in line."""
+    text = percent(share).replace("under ", "<").replace("over ", ">")
+    return text if "." in text or text == "100%" else text.replace("%", ".0%")
+
+
 def amount(number: float) -> str:
     """Write a number with thousands separators, and decimals only where it is small."""
     if not math.isfinite(number):

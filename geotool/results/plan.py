@@ -81,6 +81,7 @@ class Plan(Result):
             "vehicle": self.vehicle,
             "scenario": self.scenario,
             "within_min": self.within_min,
+            "cut_off_min": None if self.times is None else self.times.max_min,
             "demand_label": self.demand_label,
             "total_weight": whole,
             "covered_weight": covered,

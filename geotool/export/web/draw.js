@@ -96,7 +96,7 @@ function drawDots(pen, view, layer) {
   const { shapes, weights, crowded } = layer;
   const spacing = (0.3 * data.size[0] * view.scale) / Math.sqrt(shapes.count);
   const cell = layer.dimension === AREAS ? layer.cellWidth * view.scale : Math.max(4, spacing);
-  const usual = Math.min(0.55 * cell, layer.uniform ? 4 : 14);
+  const usual = Math.min(0.65 * cell, layer.uniform ? 4 : 14);
   const least = layer.dimension === AREAS ? Math.min(0.1 * cell, 1.5) + 0.2 : 1.5;
   layer.looks.forEach((look, code) => {
     const floor = look.shape === "cross" ? 2.8 : least * (look.alarm ? 1.5 : 1);
@@ -115,6 +115,7 @@ function drawPlain(pen, view, layer) {
   const thicken = Math.min(2.5, (view.scale / view.homeScale) ** 0.35);
   layer.looks.forEach((look, code) => {
     const rings = inView(view, shapes, layer.rings[code]);
+    if (layer.name === "towns") return;
     if (layer.name === "region") strokeLines(pen, view, shapes, rings, look.edge, 1.2);
     else if (layer.dimension === AREAS) fillAreas(pen, view, shapes, rings, look.colour, 0.5);
     else if (layer.dimension === LINES) strokeLines(pen, view, shapes, rings, look.colour, look.size_pt * PX_PER_PT * thicken);
@@ -126,7 +127,7 @@ function drawPlain(pen, view, layer) {
 function drawLabels(pen, view, layers) {
   const places = layers.filter((layer) => layer.labelled).reverse().flatMap((layer) =>
     inView(view, layer.shapes, layer.rings.flat()).map((ring) => ({ layer, ring, at: middleOf(view, layer.shapes, ring) })));
-  const taken = places.map(({ at: [x, y] }) => [x - 7, y - 7, x + 7, y + 7]);
+  const taken = places.filter(({ layer }) => layer.name !== "towns").map(({ at: [x, y] }) => [x - 7, y - 7, x + 7, y + 7]);
   const isFree = ([left, top, right, bottom]) =>
     left > 0 && top > 0 && right < view.width && bottom < view.height &&
     !taken.some((box) => left < box[2] && right > box[0] && top < box[3] && bottom > box[1]);
@@ -134,7 +135,7 @@ function drawLabels(pen, view, layers) {
   for (const { layer, ring, at: [x, y] } of places.slice(0, 200)) {
     const text = String(layer.columns.get("name")?.[layer.shapes.rows[ring]] ?? "").slice(0, 40);
     const isBase = layer.name === "bases";
-    pen.font = `${isBase ? "bold 12px" : "11px"} system-ui, sans-serif`;
+    pen.font = `${isBase ? "bold 12px" : layer.name === "towns" ? "italic 11px" : "11px"} system-ui, sans-serif`;
     const width = pen.measureText(text).width;
     const box = [[10, -8], [10, 8], [-10 - width, -8], [-10 - width, 8], [-width / 2, -17], [-width / 2, 17]]
       .map(([dx, dy]) => [x + dx, y + dy - 7, x + dx + width, y + dy + 7]).find(isFree);

@@ -77,7 +77,7 @@ function addSwitch(layer) {
     switches.set(layer.name, box.checked);
     redraw();
   };
-  if (layer.looks.length === 1) addKey(label, layer, layer.looks[0]);
+  if (layer.looks.length === 1 && layer.name !== "towns") addKey(label, layer, layer.looks[0]);
   addElement(label, "span", layer.title);
 }
 
