@@ -73,7 +73,7 @@ class Screen:
         level = np.flatnonzero(~(slopes > self._max_slope_deg))
         if not len(level):
             best = np.argmin(slopes)
-            return Verdict(shapely.Point(spots[best]), clear[best], "too steep")
+            return Verdict(shapely.Point(spots[best]), clear[best], "slope too steep")
         at_night = self._first_for_night(free, spots[level], clear[level])
         best = level[at_night or 0]
         return Verdict(shapely.Point(spots[best]), clear[best], night=at_night is not None)
@@ -83,17 +83,14 @@ class Screen:
 
     def _obstacles_on(self, area: Shape) -> dict[str, Shape]:
         """Give the ground that each kind of obstacle takes from an area, with its margin."""
+        shapely.prepare(area)
         near = self._tree.query(area, predicate="intersects")
-        # Forests are huge, so they are cut down to size first.
-        window = np.array(area.bounds) + np.array([-1, -1, 1, 1]) * (max(MARGIN_M.values()) + 1)
-        shapes = shapely.clip_by_rect(self._obstacles[near], *window)
-        broken = ~shapely.is_valid(shapes)
-        shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-        margins_m = self._margins_m[near]
-        close = shapely.dwithin(area, shapes, margins_m)
-        wide = close & (margins_m > 0)
+        near = near[shapely.dwithin(area, self._obstacles[near], self._margins_m[near])]
+        shapes, kinds, margins_m = self._obstacles[near], self._kinds[near], self._margins_m[near]
+        # Forests and power lines are huge, so they are cut down to size first.
+        window = area.envelope.buffer(max(MARGIN_M.values()) + 1, join_style="mitre")
+        shapes, wide = shapely.intersection(shapes, window), margins_m > 0
         shapes[wide] = shapely.buffer(shapes[wide], margins_m[wide], quad_segs=4)
-        shapes, kinds = shapes[close], self._kinds[near[close]]
         present = set(kinds)
         return {k: shapely.union_all(shapes[kinds == k]) for k in MARGIN_M if k in present}
 

@@ -62,6 +62,7 @@ def find_landing_sites(
     in_the_way = in_the_way.to_crs(crs)
     if obstacles is not None:
         in_the_way = pd.concat([in_the_way, _read_obstacles(obstacles, sites).to_crs(crs)])
+    in_the_way.geometry = _valid(in_the_way).array
     slope_deg = _slope_gauge(heights, crs, length_m)
     sites = _screen(sites.to_crs(crs), Screen(length_m, in_the_way, slope_deg, max_slope_deg))
     sites["slope_deg"] = slope_deg(shapely.get_coordinates(sites.geometry.array)).round(1)
@@ -71,7 +72,8 @@ def find_landing_sites(
     lonlat = shapely.get_coordinates(sites.geometry.array)
     sites["height_m"] = np.nan if heights is None else heights.at(lonlat).round()
     if heights is not None:
-        heights.check_covers(lonlat, sites.index, "landing sites", "Their slope is not checked.")
+        heights.check_near(lonlat, "landing sites")
+        heights.report_gaps(lonlat, sites.index, "landing sites", "Their slope is not checked.")
     if not sites["usable"].any():
         warn(_none_usable(sites))
     return sites[list(dict.fromkeys([*_COLUMNS, "height_m", *sites.columns]))]
@@ -142,8 +144,8 @@ def _read_own(source: LayerSource) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     if sites.geometry.name != "geometry":
         sites = sites.rename_geometry("geometry")
     declared = shapely.get_dimensions(sites.geometry.array) == 0
-    given_reason = sites["reason"].fillna("") if "reason" in sites else ""
-    reason = np.where(given_reason == "", "marked as not usable", given_reason)
+    reason = sites.get("reason", pd.Series(None, sites.index)).astype(object)
+    reason = reason.where(reason.notna() & (reason != ""), "marked as not usable")
     sites = sites.assign(
         name=sites.get("name"),
         kind=sites.get("kind", np.where(declared, "landing_site", "field")),
@@ -191,7 +193,7 @@ def _slope_gauge(
 def _screen(sites: gpd.GeoDataFrame, screen: Screen) -> gpd.GeoDataFrame:
     """Reduce each site to its best spot, with the verdict on it."""
     verdicts = []
-    rows = zip(sites.geometry, sites["declared"], sites["reason"], strict=True)
+    rows = zip(_valid(sites), sites["declared"], sites["reason"], strict=True)
     with progress("Screening landing sites", len(sites)) as advance:
         for shape, declared, reason in rows:
             if pd.isna(reason) and not declared and shape.area > 0:
@@ -209,6 +211,18 @@ def _screen(sites: gpd.GeoDataFrame, screen: Screen) -> gpd.GeoDataFrame:
         reason=np.array([each.reason for each in verdicts], dtype=object),
         clear_m=np.round([each.clear_m for each in verdicts], 1),
     )
+
+
+def _valid(layer: gpd.GeoDataFrame) -> gpd.GeoSeries:
+    """Mend the shapes that a change of CRS has broken, and keep only the areas of mixed ones."""
+    shapes = np.array(layer.geometry.array)
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    mixed = (shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION) & (
+        shapely.area(shapes) > 0
+    )
+    shapes[mixed] = shapely.buffer(shapes[mixed], 0)
+    return gpd.GeoSeries(shapes, index=layer.index, crs=layer.crs)
 
 
 def _none_usable(sites: gpd.GeoDataFrame) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import math
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,6 +13,7 @@ from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 from numpy.typing import ArrayLike
@@ -23,12 +25,12 @@ from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, listed, warn
 from data_pipeline.geodesy import WGS84, great_circle_km
 from data_pipeline.read.files import FilePath, existing_file, local_path
-from data_pipeline.read.places import check_overlap
+from data_pipeline.read.places import Extent, check_overlap
 from data_pipeline.read.rasters import open_raster
 
 Bounds: TypeAlias = tuple[float, float, float, float]
 
-_TILE_SUFFIXES = (".hgt", ".hgt.zip", ".hgt.gz", ".tif", ".tiff", ".tif.zip", ".asc", ".img")
+_TILE_SUFFIXES = (".hgt", ".hgt.zip", ".tif", ".tiff", ".tif.zip", ".asc", ".img")
 _BLOCK_PIXELS = 1280  # A tile of three-second SRTM is one block.
 _KEPT_BLOCKS = 32
 # Voids are filled from measured ground this far away at most. The sea is not filled.
@@ -36,6 +38,7 @@ _FILL_REACH_M, _FILL_REACH_PIXELS = 1000, 100
 # Heights beyond these are no-data values that the file does not declare.
 _LOWEST_M, _HIGHEST_M = -500, 9000
 _FEET = {"ft", "foot", "feet", "us survey foot", "ftus"}
+_ONE_READER = threading.Lock()  # Opening a raster changes the warning filters, which threads share.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ class _Tile:
         if self.to_own_crs is None:
             x = np.where(x < self.bounds[0], x + 360, np.where(x > self.bounds[2], x - 360, x))
         else:
-            x, y = self.to_own_crs.transform(x, y)
+            x, y = _convert(self.to_own_crs, x, y, "FORWARD")
         with np.errstate(invalid="ignore"):
             column, row = _apply(~self.transform, x, y)
         return row - 0.5, column - 0.5
@@ -62,8 +65,14 @@ class _Tile:
         """Undo `pixels`."""
         x, y = _apply(self.transform, column + 0.5, row + 0.5)
         if self.to_own_crs is not None:
-            x, y = self.to_own_crs.transform(x, y, direction="INVERSE")
+            x, y = _convert(self.to_own_crs, x, y, "INVERSE")
         return np.column_stack([x, y])
+
+
+def _convert(transformer: pyproj.Transformer, x: Floats, y: Floats, direction: str) -> Any:
+    # pyproj would take an array of one number for a scalar.
+    xx, yy = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
+    return np.asarray(transformer.transform(xx, yy, direction=direction))
 
 
 def _apply(transform: Any, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +89,7 @@ def _read_block(tile: _Tile, top: int, left: int, filled: bool) -> Floats:
         (top - above, min(top + size + reach, tile.shape[0])),
         (left - before, min(left + size + reach, tile.shape[1])),
     )
-    with open_raster(tile.path) as raster:
+    with _ONE_READER, open_raster(tile.path) as raster:
         stored = raster.read(1, window=window, masked=True)
         to_metres = 0.3048 if str(raster.units[0]).lower() in _FEET else 1
         scale, offset = raster.scales[0] * to_metres, raster.offsets[0] * to_metres
@@ -185,23 +194,26 @@ class Elevation:
                     for right in offsets:
                         yield tile.lonlat(top + row * pool + down, left + column * pool + right)
 
-    def check_covers(self, lonlat: Floats, ids: Iterable[object], name: str, effect: str) -> None:
-        """Refuse a model that lies elsewhere, and report the places that have no height."""
+    def check_near(self, lonlat: Floats, name: str) -> None:
+        """Refuse a model that lies far from all of these places."""
+        west, south, east, north = self.bounds
+        if len(lonlat):
+            tiles = Extent(west, south, east + 360 * (east < west), north)
+            own_name = f"the elevation model {self.paths[0].name}"
+            check_overlap(Extent.of_points(lonlat), tiles, f"the {name}", own_name)
+
+    def report_gaps(self, lonlat: Floats, ids: pd.Index, name: str, effect: str) -> None:
+        """Warn of the places that have no height, and say what `effect` that has."""
         missing = np.isnan(self.at(lonlat))
-        if not missing.any():
-            return
-        places = gpd.GeoDataFrame(
-            {"place": list(map(str, ids))}, geometry=shapely.points(lonlat), crs=WGS84
-        )[missing]
-        if missing.all():
-            tiles = gpd.GeoDataFrame(geometry=[shapely.box(*self.bounds)], crs=WGS84)
-            check_overlap(places, tiles, f"the {name}", f"the elevation model {self.paths[0].name}")
-        warn(
-            f"{len(places):,} of {len(lonlat):,} {name} lie outside the elevation tiles or in a "
-            f"wide void ({listed(places['place'], most=4)}). {effect} Add the missing tiles.",
-            rows=places,
-            name=f"{name.replace(' ', '_')}_without_elevation",
-        )
+        if missing.any():
+            warn(
+                f"{missing.sum():,} of {len(lonlat):,} {name} lie outside the elevation tiles or "
+                f"in a wide void ({listed(ids[missing], most=4)}). {effect} Add the missing tiles.",
+                rows=gpd.GeoDataFrame(
+                    index=ids[missing], geometry=shapely.points(lonlat[missing]), crs=WGS84
+                ),
+                name=f"{name.replace(' ', '_')}_without_elevation",
+            )
 
 
 ElevationSource: TypeAlias = FilePath | Iterable[FilePath] | Elevation
@@ -268,7 +280,7 @@ def _open_tile(path: Path) -> _Tile:
     if not crs.equals(WGS84, ignore_axis_order=True):
         to_own_crs = pyproj.Transformer.from_crs(WGS84, crs, always_xy=True)
         bounds = to_own_crs.transform_bounds(*bounds, direction="INVERSE")
-        steps = to_own_crs.transform(*steps, direction="INVERSE")
+        steps = _convert(to_own_crs, *steps, "INVERSE")
     middle = np.column_stack(steps)
     pixel_m = 1000 * float(great_circle_km(middle[0], middle[1:]).max())
     return _Tile(path, transform, to_own_crs, (rows, columns), bounds, pixel_m)

@@ -39,7 +39,7 @@ def find_facilities(
     once, under the id of its largest shape.
     """
     kinds = [kind] if isinstance(kind, str) else list(kind)
-    for each in kinds or [None]:
+    for each in kinds or [""]:
         check_choice("kind", each, _TAGS)
     path = existing_file(source)
     if not is_osm_file(path):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -26,6 +26,9 @@ class _Element(NamedTuple):
     number: int
     kind: str
     tags: dict[str, str]
+    point: shapely.Point | None = None
+    outer: Sequence[int] = ()
+    inner: Sequence[int] = ()
 
 
 def read_features(
@@ -43,15 +46,11 @@ def read_features(
     the extract, the part that is there is used. Elements with no shape left are reported.
     """
     with readable(path):
-        elements, shapes, members = _read_elements(path, classify, keys, columns)
-        numbers = {way for ways in members.values() for way in ways}
-        lines = _read_lines(path, numbers)
-    for row, ways in members.items():
-        parts = [lines[way] for way in ways if way in lines]
-        shapes[row] = _join(parts) if elements[row].type == "relation" else next(iter(parts), None)
+        elements = list(_read_elements(path, classify, keys, columns))
+        lines = _read_lines(path, {way for each in elements for way in (*each.outer, *each.inner)})
     features = gpd.GeoDataFrame(
         {key: [element.tags.get(key) for element in elements] for key in columns},
-        geometry=gpd.GeoSeries(shapes, crs=WGS84),
+        geometry=gpd.GeoSeries([_draw(element, lines) for element in elements], crs=WGS84),
     )
     features["kind"] = np.array([element.kind for element in elements], dtype=object)
     features.index = [f"{element.type}/{element.number}" for element in elements]
@@ -81,30 +80,22 @@ def region_outline(region: LayerSource, features: gpd.GeoDataFrame, name: str) -
 
 def _read_elements(
     path: Path, classify: Classify, keys: Collection[str], columns: Collection[str]
-) -> tuple[list[_Element], list[Any], dict[int, list[int]]]:
-    """List the wanted elements, the points among them, and the ways that draw each other one."""
-    elements: list[_Element] = []
-    shapes: list[Any] = []
-    members: dict[int, list[int]] = {}
+) -> Iterator[_Element]:
     for item in osmium.FileProcessor(typed_file(path)).with_filter(osmium.filter.KeyFilter(*keys)):
         kind = classify(item.tags)
         if kind is None:
             continue
-        point = None
-        if item.is_node():
-            element_type = "node"
-            point = shapely.Point(item.lon, item.lat) if item.location.valid() else None
-        elif item.is_way():
-            element_type, members[len(elements)] = "way", [item.id]
-        elif item.tags.get("type") == "multipolygon":
-            element_type = "relation"
-            members[len(elements)] = [member.ref for member in item.members if member.type == "w"]
-        else:
-            continue
         tags = {key: item.tags.get(key) for key in columns}
-        elements.append(_Element(element_type, item.id, kind, tags))
-        shapes.append(point)
-    return elements, shapes, members
+        if item.is_way():
+            yield _Element("way", item.id, kind, tags, outer=[item.id])
+        elif item.is_node():
+            point = shapely.Point(item.lon, item.lat) if item.location.valid() else None
+            yield _Element("node", item.id, kind, tags, point)
+        elif item.tags.get("type") == "multipolygon":
+            ways = {part.ref: part.role for part in item.members if part.type == "w"}
+            outer = [way for way, role in ways.items() if role != "inner"]
+            inner = [way for way, role in ways.items() if role == "inner"]
+            yield _Element("relation", item.id, kind, tags, None, outer, inner)
 
 
 def _read_lines(path: Path, numbers: set[int]) -> dict[int, shapely.LineString]:
@@ -133,14 +124,19 @@ def _read_lines(path: Path, numbers: set[int]) -> dict[int, shapely.LineString]:
     return lines
 
 
-def _join(lines: list[shapely.LineString]) -> shapely.Geometry:
-    """Give the area that a multipolygon's ways enclose, with its holes."""
-    rings = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines)))
-    if shapely.is_ring(rings).all():
-        area = shapely.build_area(shapely.multilinestrings(rings)) if len(rings) else None
-        if area is None or area.is_valid:
-            return area
-    return shapely.build_area(shapely.union_all(rings))  # Slower: splits rings where they touch.
+def _draw(element: _Element, lines: dict[int, shapely.LineString]) -> shapely.Geometry | None:
+    if element.type != "relation":
+        return lines.get(element.number) if element.type == "way" else element.point
+    outer, inner = (
+        [lines[way] for way in ways if way in lines] for ways in (element.outer, element.inner)
+    )
+    rings = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(outer + inner)))
+    complete = len(outer) == len(element.outer) > 0 and shapely.is_ring(rings).all()
+    if complete and (area := shapely.build_area(shapely.multilinestrings(rings))).is_valid:
+        return area
+    # Slower, but it splits rings where they cross, and never takes a lone hole for the area.
+    shell, holes = (shapely.build_area(shapely.union_all(part)) for part in (outer, inner))
+    return shapely.difference(shell, holes)
 
 
 def _fill_rings(features: gpd.GeoDataFrame, linear: Collection[str]) -> gpd.GeoSeries:

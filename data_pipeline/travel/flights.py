@@ -8,26 +8,23 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-from scipy.spatial import KDTree
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import InputError, check_number, listed, warn
-from data_pipeline.geodesy import EARTH_RADIUS_KM, as_points, great_circle_km, positions
+from data_pipeline.geodesy import as_points, great_circle_km, positions
 from data_pipeline.helicopters import Helicopter, get_helicopter
 from data_pipeline.landing.sites import read_sites, usable_sites
 from data_pipeline.read.elevation import Elevation, ElevationSource, read_elevation
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.places import check_overlap
-from data_pipeline.roads.network import Roads
+from data_pipeline.roads.sources import RoadSource
 from data_pipeline.travel.airspace import LowSky, OpenSky
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.best_site import SiteSearch
 from data_pipeline.travel.terrain import Terrain
-from data_pipeline.travel.tiles import unit_vectors
-from data_pipeline.travel.walking import plan_walks, read_paths, read_places
+from data_pipeline.travel.walking import Places, check_heights, plan_walks, read_paths, read_places
 
 _ANOTHER_REGION_KM = 2000
-_FASTEST_WALK_KMH = 40  # Leaves room for a crew that is driven from the landing site.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +91,7 @@ def plan_flights(
     elevation: ElevationSource | None,
     night: bool,
     ceiling_m: float | None,
-    paths: Roads | LayerSource | None,
+    paths: RoadSource | None,
     walk_kmh: float,
     turnout_min: float,
     to_hospital: bool,
@@ -106,53 +103,39 @@ def plan_flights(
     kind = kind.replace(startup_min=0) if to_hospital else kind
     fixed_min = check_number("turnout_min", turnout_min) + kind.startup_min
     fixed_min += kind.takeoff_min + kind.landing_min
-    fastest_kmh = min(_FASTEST_WALK_KMH, kind.cruise_kmh / 2)
-    walk_kmh = check_number("walk_kmh", walk_kmh, positive=True, at_most=fastest_kmh)
-    max_min = None if max_min is None else check_number("max_min", max_min)
-    reach_km = kind.range_km
+    walk_kmh = check_number("walk_kmh", walk_kmh, positive=True)
+    max_min, reach_km = None if max_min is None else check_number("max_min", max_min), kind.range_km
     if max_min is not None:
         reach_km = min(reach_km, max(max_min - fixed_min, 0) * kind.cruise_kmh / 60)
     heights = None if elevation is None else read_elevation(elevation)
     ceiling_m = _ceiling(kind, ceiling_m, heights)
 
-    origins, destinations = (
-        read_places(origins, "origins"),
-        read_places(destinations, "destinations"),
-    )
+    starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
     # With no landing sites a flight is the same both ways, and the smaller side is searched from.
-    reverse = len(origins) > len(destinations) if landing_sites is None else to_hospital
-    base_layer, patient_layer = (destinations, origins) if reverse else (origins, destinations)
-    bases, patients = positions(base_layer), positions(patient_layer)
-    _check_in_reach(origins, destinations, bases, patients, kind)
-    if heights is not None:
-        effect = "The ground there is taken as level and under the ceiling."
-        for layer, lonlat in (base_layer, bases), (patient_layer, patients):
-            name = "origins" if layer is origins else "destinations"
-            heights.check_covers(lonlat, layer.index, name, effect)
+    reverse = len(starts.lonlat) > len(ends.lonlat) if landing_sites is None else to_hospital
+    bases, patients = (ends, starts) if reverse else (starts, ends)
+    # To be out of range is a finding. To be in another part of the world is a mistake.
+    margin_km = max(_ANOTHER_REGION_KM, np.nan_to_num(kind.range_km, posinf=0))
+    check_overlap(starts.layer, ends.layer, "the origins", "the destinations", margin_km=margin_km)
+    check_heights(heights, starts, ends, "The ground there is taken as level and low.")
 
-    all_sites = sites = search = None
-    targets = patients
+    all_sites, targets, search = None, patients, None
     if landing_sites is not None:
+        check_number("walk_kmh", walk_kmh, at_most=kind.cruise_kmh / 2)
         all_sites = read_sites(landing_sites, helicopter=kind, elevation=heights)
-        sites = _sites_for(all_sites, kind, night, patient_layer)
-        targets = positions(sites) if len(sites) else np.empty((0, 2))
-        ends = (patients, targets) if to_hospital else (targets, patients)
-        network = read_paths(paths, patient_layer) if len(sites) else None
-        walks = plan_walks(*ends, walk_kmh, heights, network, max_min, client)
+        targets = _sites_for(all_sites, kind, night, patients)
+        start, end = (patients, targets) if to_hospital else (targets, patients)
+        network = read_paths(paths, patients) if len(targets.lonlat) else None
+        walks = plan_walks(start.lonlat, end.lonlat, walk_kmh, heights, network, max_min, client)
         search = SiteSearch(walks, kind.cruise_kmh, carry=to_hospital)
     elif paths is not None:
         raise InputError("paths are for the walk from a landing site. Give landing_sites too.")
 
-    sky = OpenSky(bases)
-    if heights is not None and math.isfinite(ceiling_m):
-        terrain = Terrain(heights, ceiling_m, np.vstack([bases, patients, targets]))
-        if terrain.blocked.any():
-            _report_above(terrain, ceiling_m, base_layer)
-            _report_above(terrain, ceiling_m, patient_layer if sites is None else sites)
-            sky = LowSky(bases, terrain, reach_km + 1, client)
-    flights = Flights(kind, fixed_min, max_min, sky, patients, search)
+    sky = _sky(bases, targets, heights, ceiling_m, reach_km, client)
+    flights = Flights(kind, fixed_min, max_min, sky, patients.lonlat, search)
+    sites = None if search is None else targets.layer
     backdrop = Backdrop(landing_sites=all_sites, elevation=heights)
-    return FlightPlan(flights, origins, destinations, sites, reverse, reach_km, backdrop)
+    return FlightPlan(flights, starts.layer, ends.layer, sites, reverse, reach_km, backdrop)
 
 
 def _ceiling(kind: Helicopter, ceiling_m: float | None, elevation: Elevation | None) -> float:
@@ -164,8 +147,8 @@ def _ceiling(kind: Helicopter, ceiling_m: float | None, elevation: Elevation | N
 
 
 def _sites_for(
-    all_sites: gpd.GeoDataFrame, kind: Helicopter, night: bool, patients: gpd.GeoDataFrame
-) -> gpd.GeoDataFrame:
+    all_sites: gpd.GeoDataFrame, kind: Helicopter, night: bool, patients: Places
+) -> Places:
     """Pick the usable sites, and say if there are none or they were screened for a smaller type."""
     sites = usable_sites(all_sites, night=night)
     if sites.empty:
@@ -173,8 +156,8 @@ def _sites_for(
             f"No landing site is usable{' at night' if night else ''}, so no trip can be made."
             " Add sites, or leave out landing_sites to land or hoist on the spot."
         )
-        return sites
-    check_overlap(sites, patients, "the landing sites", "the patients")
+        return Places(sites, np.empty((0, 2)), "landing sites")
+    check_overlap(sites, patients.layer, "the landing sites", f"the {patients.name}")
     if "clear_m" in sites and sites["clear_m"].dtype.kind == "f":
         tight = sites[sites["clear_m"] < 2 * kind.length_m - 0.2]
         if len(tight):
@@ -184,32 +167,36 @@ def _sites_for(
                 rows=tight,
                 name="tight_landing_sites",
             )
-    return sites
+    return Places(sites, positions(sites), "landing sites")
 
 
-def _check_in_reach(
-    origins: gpd.GeoDataFrame,
-    destinations: gpd.GeoDataFrame,
-    bases: Floats,
-    patients: Floats,
-    kind: Helicopter,
-) -> None:
-    """Refuse layers that lie in different parts of the world. Merely out of range is a finding."""
-    chord = KDTree(unit_vectors(bases)).query(unit_vectors(patients))[0].min()
-    range_km = kind.range_km if math.isfinite(kind.range_km) else 0
-    if chord * EARTH_RADIUS_KM > max(range_km, _ANOTHER_REGION_KM):
-        check_overlap(origins, destinations, "the origins", "the destinations")
-
-
-def _report_above(terrain: Terrain, ceiling_m: float, places: gpd.GeoDataFrame) -> None:
-    if places.empty:
-        return
-    above = places[np.isnan(terrain.locate(positions(places))[:, 0])]
-    if len(above):
+def _sky(
+    bases: Places,
+    targets: Places,
+    elevation: Elevation | None,
+    ceiling_m: float,
+    reach_km: float,
+    client: Any,
+) -> OpenSky:
+    """Choose how to measure flights, and report the places that the ceiling rules out."""
+    if elevation is None or math.isinf(ceiling_m):
+        return OpenSky(bases.lonlat)
+    terrain = Terrain(elevation, ceiling_m, np.vstack([bases.lonlat, targets.lonlat]))
+    if not terrain.blocked.any():
+        return OpenSky(bases.lonlat)
+    if (share := terrain.unknown_share) > 0.01:
         warn(
-            f"{len(above):,} of {len(places):,} places to take off or land at are above the "
-            f"ceiling of {ceiling_m:,.0f} m or walled in by ground that is "
-            f"({listed(above.index, most=4)}). No flight starts or ends there.",
-            rows=as_points(above)[[above.geometry.name]],
-            name="above_the_ceiling",
+            f"The elevation model leaves out {share:.0%} of the area between the places. Flights "
+            "take that ground to be under the ceiling. If it is not sea, add the missing tiles."
         )
+    for places in bases, targets:
+        above = places.layer[np.isnan(terrain.locate(places.lonlat)[:, 0])]
+        if len(above):
+            warn(
+                f"{len(above):,} of {len(places.layer):,} {places.name} are above the ceiling of "
+                f"{ceiling_m:,.0f} m, or walled in by ground that is "
+                f"({listed(above.index, most=4)}). No flight starts or ends there.",
+                rows=as_points(above)[[above.geometry.name]],
+                name=f"{places.name.replace(' ', '_')}_above_the_ceiling",
+            )
+    return LowSky(bases.lonlat, terrain, reach_km + 1, client)

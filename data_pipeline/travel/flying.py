@@ -7,7 +7,8 @@ from typing import Any
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.elevation import ElevationSource
 from data_pipeline.read.layers import LayerSource
-from data_pipeline.roads.network import Roads
+from data_pipeline.roads.sources import RoadSource
+from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.flights import plan_flights
 from data_pipeline.travel.tiles import Tiling
 from data_pipeline.travel.times import TravelTimes
@@ -22,8 +23,8 @@ def flight_times(
     elevation: ElevationSource | None = None,
     night: bool = False,
     ceiling_m: float | None = None,
-    paths: Roads | LayerSource | None = None,
-    walk_kmh: float = 4,
+    paths: RoadSource | None = None,
+    walk_kmh: float = WALKING_KMH,
     turnout_min: float = 0,
     to_hospital: bool = False,
     max_min: float | None = None,

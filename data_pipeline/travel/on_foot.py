@@ -12,11 +12,13 @@ from data_pipeline.geodesy import great_circle_km
 from data_pipeline.read.elevation import Elevation
 from data_pipeline.roads.matrix import route_matrix
 from data_pipeline.roads.network import Roads
+from data_pipeline.roads.routes import route_lines
 
 # Tobler (1993): speed falls by exp(−3.5 |slope + 0.05|), so it is highest gently downhill.
 _DECAY, _BEST_SLOPE = 3.5, -0.05
 _SHORTEST_STEP_M, _MOST_STEPS = 30, 256
 _STEPS_AT_ONCE = 500_000
+_STEEPEST_PATH = 0.6  # As steep as stairs. Anything steeper is an error of the elevation model.
 
 
 def effort(slope: Floats) -> Floats:
@@ -89,7 +91,7 @@ class Walks:
         slope = (self._end_m[end] - self._start_m[start]) / np.maximum(1000 * km, 1e-9)
         return km * 60 / self.kmh * effort(np.nan_to_num(slope, nan=_BEST_SLOPE))
 
-    def lines(self, start: Ints, end: Ints) -> list[Floats | None]:
+    def lines(self, start: Ints, end: Ints) -> list[Floats]:
         """Give the longitudes and latitudes along each walk."""
         return list(np.stack([self.starts[start], self.ends[end]], axis=1))
 
@@ -132,15 +134,13 @@ class PathWalks(Walks):
         straight = np.where(self._short(start, end), super().at_least(start, end), np.inf)
         return np.minimum(self._path_min(start, end), straight)
 
-    def lines(self, start: Ints, end: Ints) -> list[Floats | None]:
-        from data_pipeline.roads.routes import route_lines
-
+    def lines(self, start: Ints, end: Ints) -> list[Floats]:
         lines = super().lines(start, end)
         by_path = np.flatnonzero(self._path_min(start, end) <= self.minutes(start, end))
         routes = route_lines(self._paths, self._on[start[by_path]], self._off[end[by_path]])[1]
         for at, route in zip(by_path, routes, strict=True):
-            ends = self.starts[start[at]], self.ends[end[at]]
-            lines[at] = None if route is None else np.vstack([ends[0], route, ends[1]])
+            if route is not None:
+                lines[at] = np.vstack([lines[at][0], route, lines[at][1]])
         return lines
 
     def _path_min(self, start: Ints, end: Ints) -> Floats:
@@ -164,4 +164,7 @@ def _segment_min(paths: Roads, kmh: float, elevation: Elevation | None) -> Float
     if elevation is not None:
         heights = elevation.at(layout.lonlat)[layout.ends]
         slope = np.nan_to_num((heights[:, 1] - heights[:, 0]) / np.maximum(layout.length_m, 0.1))
+        # The model shows the ground under a bridge and over a tunnel, not the way itself.
+        slope[layout.ways[["bridge", "tunnel"]].any(axis=1).to_numpy()[layout.way]] = 0
+        slope = slope.clip(-_STEEPEST_PATH, _STEEPEST_PATH)
     return (layout.length_m * 0.06 / kmh)[:, None] * effort(np.column_stack([slope, -slope]))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from data_pipeline.arrays import Bools, Floats
@@ -16,8 +18,10 @@ _NUDGE_CELLS = 3
 
 
 class Terrain:
-    """A grid in the gnomonic projection around some places. A cell is blocked if any of its
-    ground is above the ceiling."""
+    """A grid around some places, in the gnomonic projection.
+
+    A cell is blocked if any of its ground is above the ceiling.
+    """
 
     def __init__(self, elevation: Elevation, ceiling_m: float, places: Floats) -> None:
         self._elevation, self._ceiling_m = elevation, ceiling_m
@@ -25,25 +29,23 @@ class Terrain:
         self._box = self._search_box(places)
         lon, lat = self._box.mean(axis=0)
         self._axes = unit_vectors(np.array([[lon + 90, 0], [lon, lat + 90], [lon, lat]]))
-        mesh = np.stack(np.meshgrid(*np.linspace(*self._box, 33).T), axis=-1).reshape(-1, 2)
         self._corner_m, self.cell_m = np.zeros(2), 1.0
-        mesh_m = self._project(mesh)
-        span_m = np.ptp(mesh_m, axis=0)
+        box_m = self._project(_mesh(self._box))
+        span_m = np.ptp(box_m, axis=0)
         self.cell_m = max(float(span_m.max()) / _MOST_CELLS_ACROSS, elevation.pixel_m / 2)
-        self._corner_m = mesh_m.min(axis=0) - 2 * self.cell_m
+        self._corner_m = box_m.min(axis=0) - 2 * self.cell_m
         columns, rows = (span_m / self.cell_m).astype(int) + 5
         self.blocked: Bools = np.zeros((rows, columns), dtype=bool)
-        for ground in elevation.ground_above(ceiling_m, mesh, 0.7 * self.cell_m):
-            if (unit_vectors(mesh) @ self._axes[2]).min() < 0.5:
-                raise InputError(
-                    "The places span too much of the globe to fly round terrain. Split them into "
-                    "regions, or leave out elevation."
-                )
-            x, y = self._project(ground).T
-            inside = (x >= 0) & (x < columns) & (y >= 0) & (y < rows)
-            self.blocked[y[inside].astype(int), x[inside].astype(int)] = True
-        if self.blocked.any():
+        self._between = self.to_lonlat(_mesh(self._project(places)))
+        # The ground further out is read only if some between the places may force a detour.
+        if any(True for _ in self._high_ground(self._between)):
+            self._block_high_ground()
             self._extend_ridges()
+
+    @property
+    def unknown_share(self) -> float:
+        """The share of the area between the places that has no heights."""
+        return float(np.isnan(self._elevation.at(self._between)).mean())
 
     def to_lonlat(self, cells: Floats) -> Floats:
         """Give the longitudes and latitudes of points on the grid."""
@@ -100,6 +102,23 @@ class Terrain:
             [np.clip(known[0], low - margin, low), np.clip(known[1], high, high + margin)]
         )
 
+    def _high_ground(self, area: Floats) -> Iterator[Floats]:
+        # At this spacing every cell holds a place, however the tiles are turned.
+        return self._elevation.ground_above(self._ceiling_m, area, 0.7 * self.cell_m)
+
+    def _block_high_ground(self) -> None:
+        area = _mesh(self._box)
+        if (unit_vectors(area) @ self._axes[2]).min() < 0.5:
+            raise InputError(
+                "The places span too much of the globe to fly round terrain. Split them into "
+                "regions, or leave out elevation."
+            )
+        rows, columns = self.blocked.shape
+        for ground in self._high_ground(area):
+            x, y = self._project(ground).T
+            inside = (x >= 0) & (x < columns) & (y >= 0) & (y < rows)
+            self.blocked[y[inside].astype(int), x[inside].astype(int)] = True
+
     def _extend_ridges(self) -> None:
         """Carry high ground at the edge of the box out to the edge of the grid.
 
@@ -113,3 +132,9 @@ class Terrain:
         inward = self._project(within[outside]) - centres[outside]
         inward *= 1 + 1 / np.maximum(np.linalg.norm(inward, axis=1, keepdims=True), 1e-9)
         self.blocked[outside] |= self._is_blocked(centres[outside] + inward)
+
+
+def _mesh(points: Floats) -> Floats:
+    """Spread points evenly over the box around some others."""
+    x, y = np.linspace(points.min(axis=0), points.max(axis=0), 33).T
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)

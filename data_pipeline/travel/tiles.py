@@ -30,7 +30,8 @@ def unit_vectors(lonlat: Floats) -> Floats:
 def to_lonlat(vectors: Floats) -> Floats:
     """Undo `unit_vectors`. The vectors may have any length."""
     x, y, z = np.moveaxis(vectors, -1, 0)
-    return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
+    lon, lat = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    return np.asarray(np.degrees(np.stack([lon, lat], axis=-1)))
 
 
 @dataclass(frozen=True)

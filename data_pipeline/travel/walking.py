@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 
 from data_pipeline.arrays import Floats, Ints
-from data_pipeline.errors import InputError, check_number
-from data_pipeline.geodesy import WGS84, positions
+from data_pipeline.errors import InputError, check_number, listed
+from data_pipeline.geodesy import positions
 from data_pipeline.read.elevation import Elevation, ElevationSource, read_elevation
 from data_pipeline.read.layers import LayerSource, read_layer
-from data_pipeline.read.places import check_overlap
+from data_pipeline.read.places import Extent, check_overlap
 from data_pipeline.roads.network import Roads
-from data_pipeline.roads.sources import read_roads
+from data_pipeline.roads.sources import RoadSource, read_roads
+from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.on_foot import PathWalks, Walks
 from data_pipeline.travel.tiles import Tiling
@@ -28,8 +29,8 @@ def walk_times(
     destinations: LayerSource,
     *,
     elevation: ElevationSource | None = None,
-    paths: Roads | LayerSource | None = None,
-    walk_kmh: float = 4,
+    paths: RoadSource | None = None,
+    walk_kmh: float = WALKING_KMH,
     max_min: float | None = None,
     client: Any = None,
 ) -> TravelTimes:
@@ -42,50 +43,64 @@ def walk_times(
     """
     walk_kmh = check_number("walk_kmh", walk_kmh, positive=True)
     max_min = None if max_min is None else check_number("max_min", max_min)
-    origins, destinations = (
-        read_places(origins, "origins"),
-        read_places(destinations, "destinations"),
-    )
-    check_overlap(origins, destinations, "the origins", "the destinations")
-    starts, ends = positions(origins), positions(destinations)
+    starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
+    check_overlap(starts.layer, ends.layer, "the origins", "the destinations")
     heights = None if elevation is None else read_elevation(elevation)
-    if heights is not None:
-        effect = "The ground there is taken as level."
-        heights.check_covers(starts, origins.index, "origins", effect)
-        heights.check_covers(ends, destinations.index, "destinations", effect)
-    network = read_paths(paths, destinations)
-    walks = plan_walks(starts, ends, walk_kmh, heights, network, max_min, client)
+    check_heights(heights, starts, ends, "The ground there is taken as level.")
+    network = read_paths(paths, ends)
+    walks = plan_walks(starts.lonlat, ends.lonlat, walk_kmh, heights, network, max_min, client)
     limit_min = math.inf if max_min is None else max_min
     reach_km = 1.01 * walks.fastest_kmh * limit_min / 60
-    tiling = Tiling(partial(_tile_min, walks, limit_min), starts, ends, reach_km, max_min)
+    tiling = Tiling(
+        partial(_tile_min, walks, limit_min), walks.starts, walks.ends, reach_km, max_min
+    )
     return TravelTimes(
         minutes=tiling.build("Walking", client),
-        origin_ids=origins.index,
-        destination_ids=destinations.index,
-        origins=origins,
-        destinations=destinations,
+        origin_ids=starts.layer.index,
+        destination_ids=ends.layer.index,
+        origins=starts.layer,
+        destinations=ends.layer,
         vehicle="walking",
         max_min=max_min,
         backdrop=Backdrop(roads=network, elevation=heights),
     )
 
 
-def read_places(source: LayerSource, name: str) -> gpd.GeoDataFrame:
+class Places(NamedTuple):
+    """A layer, where its features stand, and what messages call them."""
+
+    layer: gpd.GeoDataFrame
+    lonlat: Floats
+    name: str
+
+
+def check_heights(elevation: Elevation | None, starts: Places, ends: Places, effect: str) -> None:
+    """Refuse an elevation model that lies elsewhere, and report the places that it leaves out."""
+    if elevation is not None:
+        elevation.check_near(np.vstack([starts.lonlat, ends.lonlat]), "origins and destinations")
+        for places in starts, ends:
+            elevation.report_gaps(places.lonlat, places.layer.index, places.name, effect)
+
+
+def read_places(source: LayerSource, name: str) -> Places:
     """Read the origins or the destinations of a matrix."""
     if isinstance(source, gpd.GeoDataFrame) and source.empty:
         raise InputError(f"There are no {name}: the layer is empty. Check how it was filtered.")
-    return read_layer(source)
+    layer = read_layer(source)
+    lonlat = positions(layer)
+    lost = layer.index[~np.isfinite(lonlat).all(axis=1)]
+    if len(lost):
+        raise InputError(f"These {name} have no position: {listed(lost)}. Mend or drop them.")
+    return Places(layer, lonlat, name)
 
 
-def read_paths(paths: Roads | LayerSource | None, places: gpd.GeoDataFrame) -> Roads | None:
+def read_paths(paths: RoadSource | None, places: Places) -> Roads | None:
     """Read the paths, if any, and check that they lie near the places."""
     if paths is None:
         return None
-    network = paths if isinstance(paths, Roads) else read_roads(paths, network="walk")
-    vertices = network.layout.lonlat
-    some = vertices[:: len(vertices) // 1000 + 1]
-    extent = gpd.GeoDataFrame(geometry=gpd.points_from_xy(*some.T), crs=WGS84)
-    check_overlap(places, extent, "the places to walk to", "the paths")
+    network = read_roads(paths, network="walk")
+    extent = Extent.of_points(network.layout.lonlat)
+    check_overlap(places.layer, extent, f"the {places.name}", "the paths", margin_km=50)
     return network
 
 
