@@ -8,10 +8,11 @@ from data_pipeline.errors import InfeasibleError, InputError, check_number, list
 from geotool.results.plan import Plan, percent
 from geotool.siting.max_cover import max_cover
 from geotool.siting.problem import Numbers, Problem, aligned
-from geotool.siting.serve_all import Settings, no_plan
+from geotool.siting.serve_all import no_plan
 from geotool.solver.capacity_search import Capacities
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S
 from geotool.solver.median_search import MedianSearch
+from geotool.solver.settings import Settings
 
 
 def check_floor(

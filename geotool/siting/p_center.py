@@ -13,15 +13,18 @@ from data_pipeline.errors import check_count, check_number
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
 from geotool.siting.answer import make_plan, nearest_service
-from geotool.siting.p_median import LARGEST_MILP_TRIPS, solve_whole_model
+from geotool.siting.p_median import formulate
 from geotool.siting.problem import Customize, Ids, Numbers, pose
-from geotool.siting.serve_all import Settings, no_plan, serve_all, settle
+from geotool.siting.serve_all import apply_hook, no_plan, serve_all, settle
+from geotool.solver.assignment import Assignment
 from geotool.solver.center_search import CenterSearch, essentials
 from geotool.solver.choice import opened
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.median_search import MedianSearch
-from geotool.solver.median_swaps import Median, greedy_sites
-from geotool.solver.milp import Solver, solve, total
+from geotool.solver.median_swaps import Median, greedy_sites, swap_search
+from geotool.solver.milp import Solver, add_variables, solve, total
+from geotool.solver.settings import Settings
+from geotool.solver.trips import Trips
 
 # The branching spent on the mean time, which only breaks ties.
 _TIE_BREAK_WORK = 3e7
@@ -57,8 +60,8 @@ def p_center(
         max_gap: Stop once the plan is proven to be within this fraction of the best.
         solver: A PuLP solver or its name; by default HiGHS.
         seed: Fixes the random draws of the search.
-        customize: Called with each PuLP model that is solved and its "is open" variables by site
-            id, to add constraints on them.
+        customize: Called with the whole PuLP model and its "is open" variables by site id, to
+            add constraints on them or write the model to a file.
 
     Raises:
         InfeasibleError: If p sites cannot reach all demand.
@@ -71,27 +74,56 @@ def p_center(
             check_number("within_min", within_min)
         counts = problem.weights > 0
         median = serve_all(problem, counts, customize)
+        median, whole = apply_hook(median, partial(_whole_model, median, deadline), settings)
 
-        cover = partial(_cover, median, settings)
-        search = CenterSearch(median.trips, median.choice, cover, deadline.part(0.9), seed)
-        if not settings.hook:
-            search.start_from(greedy_sites(median, deadline))
-        search.prove(settings.max_gap)
-        if np.isinf(search.radius):
+        if whole is None:
+            sites, bound = _solve_by_covering(median, settings)
+        else:
+            answer = whole.solve(settings)
+            sites, bound = answer.sites, max(answer.bound, median.trips.quickest.max())
+        if sites is None:
             limits = "" if customize is None else "customize"
-            attempt = greedy_sites(median, deadline) if limits else search.sites
-            raise no_plan(problem, attempt, proven=bool(np.isinf(search.bound)), limits=limits)
+            attempt = swap_search(median, greedy_sites(median, deadline), deadline)
+            raise no_plan(problem, attempt, proven=bool(np.isinf(bound)), limits=limits)
 
-        service = nearest_service(problem, _lower_the_mean(median, search, settings))
+        service = nearest_service(problem, sites)
+        radius = service.minutes[counts].max()
         return make_plan(
             "p_center",
             problem,
             service,
-            objective=service.minutes[counts].max(),
-            bound=search.bound,
+            objective=radius,
+            bound=bound,
             maximise=False,
             within_min=within_min,
         )
+
+
+def _whole_model(median: Median, deadline: Deadline, trips: Trips) -> Assignment:
+    """Write the textbook model: the p-median's constraints, and no trip longer than the worst."""
+    whole = formulate(median, None, deadline, trips)
+    model = whole.model
+    model.name = "p_center"
+    worst = add_variables(model, "worst", 1, at_most=None)
+    model.setObjective(total(worst))
+    for own in map(trips.of, range(len(trips.weights))):
+        model += total(whole.serves[own], trips.minutes[own]) <= worst[0]
+    return replace(whole, scale=1.0)
+
+
+def _solve_by_covering(median: Median, settings: Settings) -> tuple[Ints | None, float]:
+    """Give the best sites found, if any reach all demand, and the bound on the radius."""
+    cover, deadline = partial(_cover, median, settings), settings.deadline
+    start = greedy_sites(median, deadline)
+    if median.choice.excess(start):
+        start = swap_search(median, start, deadline)
+    search = CenterSearch(
+        median.trips, median.choice, start, cover, deadline.part(0.9), settings.seed
+    )
+    search.solve(settings.max_gap)
+    return _lower_the_mean(median, search, settings) if np.isfinite(
+        search.radius
+    ) else None, search.bound
 
 
 def _cover(
@@ -99,19 +131,17 @@ def _cover(
 ) -> tuple[Ints | None, bool]:
     """Seek p sites with one in reach of each point. Also tell if it is proven that none exist."""
     choice, usable = median.choice, np.ones(reach.shape[1], dtype=bool)
-    constrained = bool(settings.hook or len(choice.quotas))
+    constrained = len(choice.quotas) > 0
     if not reach.any(axis=1).all():
         return None, True
     if not constrained:
-        reach, usable = essentials(reach, choice.rules.existing)
+        reach, usable = essentials(reach, choice)
 
     model = pulp.LpProblem("p_center", pulp.LpMinimize)
     is_open = choice.add_to(model, usable, exactly=constrained)
     model.setObjective(total(is_open[usable]))
     for sites in reach:
         model += total(is_open[sites & usable]) >= 1
-    if settings.hook:
-        settings.hook(model, is_open)
 
     outcome = solve(model, deadline, settings.solver, max_gap=1.0)  # Any cover will do.
     sites = greedy_sites(median, deadline, opened(is_open)) if outcome.found else None
@@ -123,11 +153,6 @@ def _lower_the_mean(median: Median, center: CenterSearch, settings: Settings) ->
     trips = median.trips.where(median.trips.minutes <= center.radius)
     search = MedianSearch(replace(median, trips=trips), settings.deadline, seed=settings.seed)
     search.offer(center.sites)
-    if settings.hook:
-        if len(trips) > LARGEST_MILP_TRIPS // 30:
-            return center.sites
-        best = solve_whole_model(search, settings)
-        return best.sites if best.found else center.sites
     search.improve(center.sites)
     search.bound_root(rounds=int(np.clip(_TIE_BREAK_WORK / 3 / len(trips), 2, 15)))
     search.branch(_TIE_BREAK_WORK)

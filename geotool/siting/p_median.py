@@ -3,41 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pulp
 
-from data_pipeline.arrays import Bools, Ints
-from data_pipeline.errors import InputError, check_count
+from data_pipeline.arrays import Bools
+from data_pipeline.errors import check_count
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
 from geotool.siting.answer import Service, make_plan, nearest_service
 from geotool.siting.median_checks import check_capacities, check_floor, start_from_cover
 from geotool.siting.problem import Customize, Ids, Numbers, Problem, pose
-from geotool.siting.serve_all import Settings, no_plan, serve_all, settle
+from geotool.siting.serve_all import apply_hook, no_plan, serve_all, settle
+from geotool.solver.assignment import Answer, Assignment
 from geotool.solver.capacity_bound import bound_by_packing
 from geotool.solver.capacity_search import Capacities, CapacitySearch
-from geotool.solver.choice import opened
-from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, OutOfTime, time_limit
 from geotool.solver.incumbent import Incumbent
 from geotool.solver.median_search import MedianSearch, late_fee
 from geotool.solver.median_swaps import Median
 from geotool.solver.milp import (
-    Model,
     Solver,
-    Variables,
     add_variables,
-    set_start,
-    solve,
+    scale_of,
     total,
-    values,
 )
+from geotool.solver.settings import Settings
 from geotool.solver.trips import Trips
 
 # A MILP with more trips than this loses to branching on Lagrangian bounds.
 _QUICK_MILP_TRIPS = 40_000
-# Beyond this, PuLP needs gigabytes to hold the model.
-LARGEST_MILP_TRIPS = 600_000
+# With capacities, a MILP with more trips than this rarely gets past its first LP.
+_CAPACITY_MILP_TRIPS = 100_000
 # Branching gets about the time that a MILP would need, which grows with its trips.
 _WORK_A_TRIP = 10_000
 
@@ -91,11 +89,15 @@ def p_median(
         counts = problem.weights > 0 if held is None else problem.weights + held.loads > 0
         median = replace(serve_all(problem, counts, customize), **floor)
 
+        capacity = None if held is None else replace(held, loads=held.loads[counts])
+        whole_model = partial(formulate, median, capacity, deadline)
+        median, whole = apply_hook(median, whole_model, settings)
+
         search = _search_to_root(problem, median, settings)
-        if held is not None:
-            best = _solve_with_capacities(search, replace(held, loads=held.loads[counts]), settings)
-        elif settings.hook:
-            best = solve_whole_model(search, settings)
+        if whole is not None:
+            best = _solve_whole(whole, search, capacity, settings)
+        elif capacity is not None:
+            best = _solve_with_capacities(search, capacity, settings)
         else:
             best = _solve_by_branching(search, settings)
 
@@ -106,59 +108,57 @@ def p_median(
         return _describe(problem, best, counts, held, within_min)
 
 
-def _formulate(
-    median: Median, trips: Trips, usable: Bools, capacities: Capacities | None
-) -> tuple[Model, Variables, Variables]:
-    """Write the model, with one variable for each site and one for each trip."""
+def formulate(
+    median: Median,
+    capacities: Capacities | None,
+    deadline: Deadline,
+    trips: Trips,
+    usable: Bools | None = None,
+) -> Assignment:
+    """Write the model, with a variable for each usable site and one for each trip."""
     model = pulp.LpProblem("p_median", pulp.LpMinimize)
     is_open = median.choice.add_to(model, usable)
     serves = add_variables(model, "serves", len(trips), whole=capacities is not None)
-    point, weight = trips.point, trips.weights[trips.point]
+    scale = scale_of(trips.weights) * scale_of(trips.minutes)
 
-    model.setObjective(total(serves, weight * trips.minutes))
-    for demand in range(len(trips.weights)):
-        model += total(serves[trips.of(demand)]) == 1
-    for trip, site in zip(serves, is_open[trips.site], strict=True):
-        model += trip <= site
+    model.setObjective(total(serves, trips.weights[trips.point] * trips.minutes / scale))
+    for point in range(len(trips.weights)):
+        if deadline.expired:
+            raise OutOfTime
+        own = trips.of(point)
+        model += total(serves[own]) == 1
+        for trip, site in zip(serves[own], is_open[trips.site[own]], strict=True):
+            model += trip <= site
     if median.has_floor:
-        late = trips.minutes > median.within_min
-        model += total(serves[late], weight[late]) <= median.late_weight, "floor"
+        late, unit = trips.minutes > median.within_min, scale_of(trips.weights)
+        late_weight = total(serves[late], trips.weights[trips.point[late]] / unit)
+        model += late_weight <= median.late_weight / unit, "floor"
     if capacities is not None:
-        for site in np.flatnonzero(usable):
-            own = np.flatnonzero(trips.site == site)
-            load = total(serves[own], capacities.loads[point[own]])
-            model += load <= float(capacities.limits[site]) * is_open[site]
-    return model, is_open, serves
+        unit, loads = scale_of(capacities.loads), capacities.loads[trips.point]
+        for site in np.unique(trips.site):
+            load = total(serves[trips.site == site], loads[trips.site == site] / unit)
+            model += load <= float(capacities.limits[site] / unit) * is_open[site]
+    return Assignment(model, is_open, serves, trips, scale)
 
 
-def _solve_model(
-    median: Median,
-    trips: Trips,
-    start: Incumbent,
-    settings: Settings,
-    capacities: Capacities | None = None,
-) -> tuple[Ints | None, Ints, float]:
-    """Solve the model on some trips. Give the sites if any, each point's site, and the bound."""
-    usable = trips.mark(np.append(trips.site, start.sites)) | median.choice.rules.existing
-    if settings.hook or not start.found:
-        usable[:] = True
-    if settings.deadline.expired:
-        return None, trips.site[:0], 0.0
-    model, is_open, serves = _formulate(median, trips, usable, capacities)
-    if start.found:
-        base = trips.served(start.sites)[0] if start.base is None else start.base
-        set_start(is_open[usable], trips.mark(start.sites)[usable].astype(float))
-        set_start(serves, (trips.site == base[trips.point]).astype(float))
-    if settings.hook:
-        settings.hook(model, is_open)
-    outcome = solve(model, settings.deadline, settings.solver, max_gap=settings.max_gap)
-    if not outcome.found:
-        return None, trips.site[:0], outcome.bound
-    return opened(is_open), trips.site[values(serves) > 0.5].astype(np.intp), outcome.bound
+def _solve_on(
+    trips: Trips, median: Median, capacities: Capacities | None, best: Incumbent, settings: Settings
+) -> Answer:
+    """Solve the model on the trips that are still in doubt."""
+    # A site that serves nobody may still be needed: to make up p, or to meet a limit.
+    usable = trips.mark(np.append(trips.site, best.sites)) | median.choice.rules.existing
+    everywhere = len(median.choice.quotas) or not best.found
+    try:
+        model = formulate(
+            median, capacities, settings.deadline, trips, None if everywhere else usable
+        )
+    except OutOfTime:
+        return Answer(None, trips.site[:0], 0.0)
+    return model.solve(settings, best)
 
 
 def _search_to_root(problem: Problem, median: Median, settings: Settings) -> MedianSearch:
-    """Find a good plan and a bound, with no regard to capacities or the analyst's constraints."""
+    """Find a good plan and a bound, with no regard to capacities."""
     deadline = settings.deadline
     search = MedianSearch(median, deadline, max_gap=settings.max_gap, seed=settings.seed)
     search.improve()
@@ -179,22 +179,11 @@ def _solve_by_branching(search: MedianSearch, settings: Settings) -> Incumbent:
             if search.stopped:
                 break
         if is_small:
-            sites, _, bound = _solve_model(search.median, trips, best, settings)
-            if sites is not None:
-                search.offer(sites)
-            best.raise_bound(bound)
+            answer = _solve_on(trips, search.median, None, best, settings)
+            if answer.sites is not None:
+                search.offer(answer.sites)
+            best.raise_bound(answer.bound)
             break
-    return best
-
-
-def solve_whole_model(search: MedianSearch, settings: Settings) -> Incumbent:
-    """Solve with the analyst's constraints. Of the search, only the bound is sure to hold."""
-    median = search.median
-    best = _only_the_bound(search, settings)
-    sites, _, bound = _solve_model(median, median.trips, search.best, settings)
-    if sites is not None:
-        best.offer(sites, median.value(sites))
-    best.raise_bound(bound)
     return best
 
 
@@ -202,30 +191,35 @@ def _solve_with_capacities(
     free: MedianSearch, capacities: Capacities, settings: Settings
 ) -> Incumbent:
     """Search and bound from the plan without capacities, and let the MILP try for the proof."""
-    median, best = free.median, _only_the_bound(free, settings)
+    median, best = free.median, free.best.without_plan()
     search = CapacitySearch(median, capacities, best, settings.deadline, settings.seed)
-    trips = median.trips
-    if not settings.hook:
-        search.run(free.best.sites, search.kicks // 20)
-        packing = bound_by_packing(search)
-        search.run(best.sites if best.found else free.best.sites, search.kicks)
-        trips = packing.useful_trips(search)
-    if not best.proven and len(trips) <= LARGEST_MILP_TRIPS:
-        sites, base, bound = _solve_model(median, trips, best, settings, capacities)
-        if sites is not None:
-            search.offer(sites, base)
-        best.raise_bound(bound)
+    search.run(free.best.sites, search.kicks // 20)
+    packing = bound_by_packing(search)
+    search.run(best.sites if best.found else free.best.sites, search.kicks)
+    if best.proven or settings.deadline.expired:
+        return best
+    trips = packing.useful_trips(search)
+    if len(trips) <= _CAPACITY_MILP_TRIPS:
+        answer = _solve_on(trips, median, capacities, best, settings)
+        if answer.sites is not None:
+            search.offer(answer.sites, answer.base)
+        best.raise_bound(answer.bound)
     return best
 
 
-def _only_the_bound(search: MedianSearch, settings: Settings) -> Incumbent:
-    trips = search.median.trips
-    if settings.hook and len(trips) > LARGEST_MILP_TRIPS:
-        raise InputError(
-            f"customize needs the whole model, and its {len(trips):,} trips are more than the "
-            f"{LARGEST_MILP_TRIPS:,} that it can hold. Use fewer candidate sites or larger cells."
-        )
-    return Incumbent(trips.ceiling, search.best.whole, search.best.max_gap, bound=search.best.bound)
+def _solve_whole(
+    whole: Assignment, free: MedianSearch, capacities: Capacities | None, settings: Settings
+) -> Incumbent:
+    """Solve with constraints that no search has seen. Of the search, only the bound holds."""
+    median, best = free.median, free.best.without_plan()
+    answer = whole.solve(settings, free.best)
+    if answer.sites is not None and capacities is not None:
+        search = CapacitySearch(median, capacities, best, settings.deadline, settings.seed)
+        search.offer(answer.sites, answer.base)
+    elif answer.sites is not None:
+        best.offer(answer.sites, median.value(answer.sites))
+    best.raise_bound(answer.bound)
+    return best
 
 
 def _describe(

@@ -3,32 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Ints
-from data_pipeline.errors import GeotoolError, InfeasibleError, InputError, check_number, listed
+from data_pipeline.errors import (
+    GeotoolError,
+    InfeasibleError,
+    InputError,
+    check_number,
+    listed,
+    warn,
+)
 from geotool.siting.answer import nearest_service
 from geotool.siting.problem import Customize, Problem
 from geotool.siting.quotas import Quotas
+from geotool.solver.assignment import Assignment
 from geotool.solver.choice import Choice
-from geotool.solver.deadline import Deadline
+from geotool.solver.deadline import Deadline, OutOfTime
 from geotool.solver.median_swaps import Median
 from geotool.solver.milp import Model, Solver, Variables, resolve_solver
-from geotool.solver.trips import rank_trips
+from geotool.solver.settings import Settings
+from geotool.solver.trips import Trips, rank_trips
 
-
-@dataclass(frozen=True)
-class Settings:
-    """How to solve. `hook` adds the analyst's constraints, which the searches cannot see."""
-
-    deadline: Deadline
-    solver: Solver
-    max_gap: float
-    seed: int
-    hook: Callable[[Model, Variables], object] | None
+# Beyond this, PuLP needs gigabytes to hold a model.
+LARGEST_MODEL_TRIPS = 600_000
 
 
 def settle(
@@ -64,9 +65,49 @@ def serve_all(problem: Problem, counts: Bools, customize: Customize | None) -> M
             f"reaches it{_or_longer_trips(problem)}, or use max_cover, which may leave demand out."
         )
     quotas = customize if isinstance(customize, Quotas) else Quotas()
-    groups = np.array([times.origin_ids.isin(group) for group in quotas.groups], dtype=bool)
+    groups = np.array([times.origin_ids.isin(group) for group in quotas.groups], dtype=float)
     at_most = np.array(quotas.at_most, dtype=float)
     return Median(trips, Choice(problem.rules, groups.reshape(-1, times.shape[0]), at_most))
+
+
+def apply_hook(
+    median: Median, formulate: Callable[[Trips], Assignment], settings: Settings
+) -> tuple[Median, Assignment | None]:
+    """Show the analyst the whole model, and take in the constraints that they add.
+
+    Constraints on the sites alone join the choice, so that the searches keep to them. After any
+    others, the model comes back too, as only the solver can answer it.
+    """
+    if settings.hook is None:
+        return median, None
+    trips = median.trips
+    too_large = (
+        f"its {len(trips):,} trips are more than the {LARGEST_MODEL_TRIPS:,} that it can hold"
+    )
+    if len(trips) > LARGEST_MODEL_TRIPS:
+        warn(f"customize gets a model of the sites without the demand: {too_large}.")
+        trips = replace(
+            trips,
+            start=trips.start[:1],
+            site=trips.site[:0],
+            minutes=trips.minutes[:0],
+            weights=trips.weights[:0],
+        )
+    try:
+        whole = formulate(trips)
+    except OutOfTime:
+        raise GeotoolError(
+            "The time ran out while the model for customize was built. Raise time_limit_s."
+        ) from None
+    added = whole.customize(settings)
+    if added is not None:
+        return replace(median, choice=Choice(median.choice.rules, *added)), None
+    if trips is not median.trips:
+        raise InputError(
+            f"What customize adds needs the whole model, and {too_large}. Use fewer candidate "
+            "sites or larger cells, or add only a few constraints on the sites' variables."
+        )
+    return median, whole
 
 
 def no_plan(problem: Problem, attempt: Ints, *, proven: bool, limits: str = "") -> GeotoolError:

@@ -10,10 +10,13 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
 from geotool.solver.choice import Choice
+from geotool.solver.cover import Cover
+from geotool.solver.cover_reductions import drop_implied_points, undominated
 from geotool.solver.deadline import Deadline
 from geotool.solver.trips import Trips
 
@@ -22,63 +25,84 @@ from geotool.solver.trips import Trips
 ExactCover: TypeAlias = Callable[[Bools, Deadline], tuple[Ints | None, bool]]
 
 _SWAPS_A_SITE = 100
+# With fewer points than this in the subset, the exact cover answers at once.
+_HARD_POINTS = 150
 
 
 class CenterSearch:
     """The best sites so far with their `radius`, and a `bound` below which no radius works."""
 
     def __init__(
-        self, trips: Trips, choice: Choice, exact_cover: ExactCover, deadline: Deadline, seed: int
+        self,
+        trips: Trips,
+        choice: Choice,
+        start: Ints,
+        exact_cover: ExactCover,
+        deadline: Deadline,
+        seed: int,
     ) -> None:
-        self.sites = np.empty(0, dtype=np.intp)
+        self.sites = self._latest = start
         self.radius, self.bound = np.inf, float(trips.quickest.max())
         self._trips, self._choice, self._deadline = trips, choice, deadline
         self._exact_cover = exact_cover
         self._random = np.random.default_rng(seed)
         self._table = trips.table(np.argmax(trips.quickest, keepdims=True))
-        self._latest: Ints | None = None
+        self._offer(start)
 
-    def start_from(self, sites: Ints) -> None:
-        """Allow swap searches, and bisect with them alone. That is quick, but proves nothing."""
-        self._latest = sites
-        self._offer(sites)
+    def solve(self, max_gap: float) -> None:
+        """Lower the radius by swaps, and then prove it, or as much of it as time allows."""
+        self._bisect_by_swaps(self._deadline.part(0.7))
+        if len(self._table) > _HARD_POINTS:
+            self._bisect_by_weights()
+        # If the swaps found the best radius, as they mostly do, one proof is enough.
+        hope = self._deadline.part(0.6)
+        while self.bound < (wanted := self._wanted(max_gap)) and not hope.expired:
+            self._try_below(wanted, hope, exact=True)
+        while self.bound < (wanted := self._wanted(max_gap)) and not self._deadline.expired:
+            levels = np.unique(self._table[(self._table > self.bound) & (self._table < wanted)])
+            limit = levels[len(levels) // 2] if len(levels) else wanted
+            self._try_below(limit, self._deadline, exact=True)
+
+    def _wanted(self, max_gap: float) -> float:
+        return self.radius * (1 - max_gap) if np.isfinite(self.radius) else np.inf
+
+    def _bisect_by_swaps(self, deadline: Deadline) -> None:
         if np.isinf(self.radius):
-            self._try_below(np.inf, None)
+            self._try_below(np.inf, deadline, exact=False)
         low = self.bound
-        while low < 0.99 * self.radius < np.inf and not self._deadline.expired:
+        while low < 0.99 * self.radius < np.inf and not deadline.expired:
             limit = (low + self.radius) / 2
-            if not self._try_below(limit, None):
+            if not self._try_below(limit, deadline, exact=False):
                 low = limit
 
-    def prove(self, max_gap: float) -> None:
-        """Close the gap. One proof does it if the radius is the best; otherwise bisect."""
-        hopeful = self._latest is not None
-        for_hope = self._deadline.part(0.6)
-        while self.bound < self.radius * (1 - max_gap) and not self._deadline.expired:
-            wanted = self.radius * (1 - max_gap)
-            if hopeful and not for_hope.expired:
-                self._try_below(wanted, for_hope)
-                continue
-            levels = np.unique(self._table[(self._table > self.bound) & (self._table < wanted)])
-            limit = levels[len(levels) // 2] if len(levels) and np.isfinite(wanted) else wanted
-            before = self.bound
-            if not self._try_below(limit, self._deadline) and self.bound == before:
-                return  # The user's solver gave up of its own accord.
+    def _bisect_by_weights(self) -> None:
+        """Get a fair bound without the solver, in case that never finishes."""
+        high = self.radius
+        while self.bound < 0.99 * high < np.inf and not self._deadline.expired:
+            limit = (self.bound + high) / 2
+            if _outweighs(self._table < limit, self._choice.p):
+                self._rule_out(limit)
+            else:
+                high = limit
 
-    def _try_below(self, limit: float, exact: Deadline | None) -> bool:
-        """Seek sites that reach all in less than `limit`; with `exact`, prove it if none do."""
-        while not self._deadline.expired:
+    def _rule_out(self, limit: float) -> None:
+        self.bound = max(self.bound, self._table[self._table >= limit].min(initial=np.inf))
+
+    def _try_below(self, limit: float, deadline: Deadline, *, exact: bool) -> bool:
+        """Seek sites that reach all in less than `limit`; if `exact`, prove it where none do."""
+        while not deadline.expired:
             reach = self._table < limit
-            sites = self._swap_to_cover(reach)
+            is_hard = exact and len(reach) > _HARD_POINTS
+            sites = self._swap_to_cover(reach, tries=10 if is_hard else 1)
             if sites is None and exact:
-                sites, impossible = self._exact_cover(reach, exact)
+                sites, impossible = self._exact_cover(reach, deadline)
                 if impossible:
-                    self.bound = max(self.bound, self._table[~reach].min(initial=np.inf))
+                    self._rule_out(limit)
                 elif sites is None:
-                    exact.cancel()
+                    deadline.cancel()  # The user's solver may have a time limit of its own.
             if sites is None:
                 return False
-            self._latest = None if self._latest is None else sites
+            self._latest = sites
             base, minutes = self._offer(sites)
             if minutes.max() < limit:
                 return True
@@ -100,35 +124,52 @@ class CenterSearch:
         unreached = self._random.permutation(np.flatnonzero(base < 0))[: self._choice.p]
         return np.append(farthest, unreached)
 
-    def _swap_to_cover(self, reach: Bools) -> Ints | None:
-        if self._latest is None or self._choice.excess(self._latest) or not reach.any(axis=1).all():
+    def _swap_to_cover(self, reach: Bools, tries: int) -> Ints | None:
+        if self._choice.excess(self._latest) or not reach.any(axis=1).all():
             return None
         sites, (rows, at_most) = self._latest.copy(), self._choice.limits
         point, site = np.nonzero(reach)
         start = np.searchsorted(point, np.arange(len(reach) + 1))
-        draws = self._random.random(_SWAPS_A_SITE * (10 + len(sites)))
+        draws = self._random.random(tries * _SWAPS_A_SITE * (10 + len(sites)))
         room = at_most - rows[:, sites].sum(axis=1)
         covers = np.ascontiguousarray(reach.T)
         return sites if _cover(covers, start, site.copy(), rows, room, draws, sites) else None
 
 
-def essentials(reach: Bools, protected: Bools) -> tuple[Bools, Bools]:
+def essentials(reach: Bools, choice: Choice) -> tuple[Bools, Bools]:
     """Drop the points that others imply, and mark the sites that no other site can replace."""
-    usable = np.ones(reach.shape[1], dtype=bool)
-    while True:
-        size = len(reach), usable.sum()
-        usable[usable] = _outermost(reach[:, usable].T) | protected[usable]
-        reach = reach[_outermost(~reach[:, usable])]
-        if size == (len(reach), usable.sum()):
-            return reach, usable
+    points, sites = reach.shape
+    cover = Cover(
+        reach=sparse.csr_array(reach.T),
+        weights=np.ones(points),
+        levels=np.ones(1),
+        rules=choice.rules,
+        lower=np.zeros(sites, dtype=np.int64),
+        upper=np.ones(sites, dtype=np.int64),
+        groups=np.zeros((0, sites), dtype=bool),
+        quotas=np.zeros(0, dtype=np.int64),
+        sites=np.arange(sites),
+    )
+    shape = None
+    while cover.reach.shape != shape:
+        shape = cover.reach.shape
+        cover = drop_implied_points(cover.subset(undominated(cover)))
+    reduced = np.zeros((len(cover.weights), sites), dtype=bool)
+    reduced[:, cover.sites] = cover.reach.T.toarray()
+    return reduced, np.isin(np.arange(sites), cover.sites)
 
 
-def _outermost(sets: Bools) -> Bools:
-    """Mark the rows that lie within no other row. Of equal rows, mark the first."""
-    first = np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)[1]
-    distinct = sets[first].astype(np.float32)
-    within = (distinct @ distinct.T == distinct.sum(axis=1, keepdims=True)).sum(axis=1)
-    return np.isin(np.arange(len(sets)), first[within == 1])
+def _outweighs(reach: Bools, p: int) -> bool:
+    """Seek weights for the points that add up to more than any p sites reach between them."""
+    by_site = sparse.csr_array(reach.T, dtype=float)
+    weights = 1 / np.maximum(reach.sum(axis=1), 1)
+    for step in range(400):
+        scores = by_site @ weights
+        best = np.argpartition(-scores, p - 1)[:p]
+        if scores[best].sum() < weights.sum() * (1 - 1e-9):
+            return True
+        weights *= np.exp((1 - reach[:, best].sum(axis=1)) / np.sqrt(100 + 5 * step))
+    return False
 
 
 @kernel

@@ -11,13 +11,15 @@ from data_pipeline.arrays import Bools, Floats, Ints
 from geotool.solver.milp import Model, Variables, add_variables, total, values
 from geotool.solver.rules import SiteRules
 
+_ROUNDING = 1e-10
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """Exactly p sites within the rules, and at most `quotas[g]` of those marked in `groups[g]`."""
+    """Exactly p sites within the rules, and with `groups @ is_open ≤ quotas`."""
 
     rules: SiteRules
-    groups: Bools
+    groups: Floats
     quotas: Floats
 
     @property
@@ -34,18 +36,27 @@ class Choice:
     def limits(self) -> tuple[Floats, Floats]:
         """The quotas and the sites to keep as one system, rows @ is_open ≤ at_most."""
         if not self.rules.keep:
-            return self.groups.astype(float), self.quotas
+            return self.groups, self.quotas + _ROUNDING
         rows = np.vstack([self.groups, -1.0 * self.rules.existing])
-        return rows, np.append(self.quotas, -self.rules.keep)
+        return rows, np.append(self.quotas + _ROUNDING, -self.rules.keep)
 
     def excess(self, sites: Ints) -> float:
         """Count by how many sites a set breaks the limits."""
         rows, at_most = self.limits
         return float(np.maximum(rows[:, sites].sum(axis=1) - at_most, 0).sum())
 
-    def add_to(self, model: Model, usable: Bools, *, exactly: bool = True) -> Variables:
+    def implied(self, is_open: Bools, free: Bools) -> tuple[Bools, Bools] | None:
+        """Give the free sites that the limits force open and closed, or None if they clash."""
+        rows, at_most = self.limits
+        room = at_most - rows @ is_open - np.minimum(rows, 0) @ free
+        opening, closing = ((sign * rows > room[:, None]).any(axis=0) & free for sign in (-1, 1))
+        return None if (room < 0).any() or (opening & closing).any() else (opening, closing)
+
+    def add_to(
+        self, model: Model, usable: Bools | None = None, *, exactly: bool = True
+    ) -> Variables:
         """Add a variable for each usable site (None for the others), and the rules among them."""
-        sites = np.flatnonzero(usable)
+        sites = np.arange(len(self.rules.costs)) if usable is None else np.flatnonzero(usable)
         is_open = add_variables(model, "open", len(sites), whole=True)
         model += (total(is_open) == self.p if exactly else total(is_open) <= self.p), "p_sites"
         for number, (row, at_most) in enumerate(zip(*self.limits, strict=True)):

@@ -58,6 +58,10 @@ class Incumbent:
         """Whether the plan is good enough or, if none was found, there is none."""
         return self.bound >= self.cutoff
 
+    def without_plan(self) -> Incumbent:
+        """Start on a problem with more constraints, for which only the bound is sure to hold."""
+        return Incumbent(self.ceiling, self.whole, self.max_gap, bound=self.bound)
+
     def offer(self, sites: Ints, value: float, base: Ints | None = None) -> None:
         """Keep a plan if it is the best so far."""
         if value < self.value or not len(self.sites):

@@ -56,7 +56,6 @@ class Ascent:
         self._multipliers = np.append(node.prices, node.fees)
         self._direction = np.zeros_like(self._multipliers)
         self._frequency = np.zeros(len(node.free))
-        self._groups = choice.groups.astype(float)
         self._step = _FIRST_STEP
 
     @property
@@ -79,7 +78,7 @@ class Ascent:
         site_costs, chosen = np.empty(trips.site_count), np.empty(trips.site_count, dtype=bool)
         bound, self._step = _ascend(
             *trips.arrays,
-            *(self._groups, choice.quotas, node.is_open, order, counts),
+            *(choice.groups, choice.quotas, node.is_open, order, counts),
             *(target, self._step, steps, self._patience),
             *(self._multipliers, self._direction, self._frequency, best, site_costs, chosen),
         )

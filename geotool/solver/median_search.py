@@ -81,6 +81,7 @@ class MedianSearch:
         for count in itertools.count(1):
             if self.stopped or self.work > end:
                 return
+            self.work += _STEP_OVERHEAD
             tightened = self._tighten(heapq.heappop(self._queue)[2], _ROUNDS_AT_NODE)
             if tightened:
                 self._split(*tightened)
@@ -129,7 +130,8 @@ class MedianSearch:
         """Raise a node's bound and settle sites by their costs. Give None once it is done with."""
         choice, trips, listed = self.median.choice, self._trips, np.inf
         ascent = Ascent(node, choice, patience=10 if at_root else 5)
-        if not self._leaves_a_choice(node):
+        implied = choice.implied(node.is_open, node.free)
+        if implied is None or not self._leaves_a_choice(node := node.deciding(*implied)):
             return None
         for number in range(rounds):
             if node.free.sum() < 0.8 * listed:
@@ -166,8 +168,6 @@ class MedianSearch:
         rules, to_open = choice.rules, choice.p - node.is_open.sum()
         to_keep = rules.keep - (node.is_open & rules.existing).sum()
         if to_keep > min(to_open, (node.free & rules.existing).sum()):
-            return False
-        if (choice.groups[:, node.is_open].sum(axis=1) > choice.quotas).any():
             return False
         if to_open in (0, node.free.sum()):
             self.offer(np.flatnonzero(node.is_open | (node.free & (to_open > 0))))

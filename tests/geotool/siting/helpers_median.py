@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pulp
 
 # Five places along a road, at 0, 2, 4, 10 and 20 minutes from its start.
 ALONG = np.array([0.0, 2, 4, 10, 20])
@@ -32,6 +33,32 @@ def every_plan(site_count, *, p, existing=(), max_moves=0):
     for sites in itertools.combinations(range(site_count), p):
         if len(set(existing) - set(sites)) <= max_moves:
             yield list(sites)
+
+
+def one_of_the_first_three(model, is_open):
+    model += pulp.lpSum(is_open[[0, 1, 2]]) == 1
+
+
+def through_a_new_variable(model, is_open):
+    count = model.add_variable("count", 1, 1)
+    model += pulp.lpSum(is_open[[0, 1, 2]]) == count
+
+
+def bounds_and_costs(model, is_open):
+    is_open[0].lowBound, is_open[1].upBound = 1, 0
+    model += pulp.lpSum(0.7 * site * variable for site, variable in is_open.items()) <= 8
+    model += is_open[5] >= is_open[6]
+
+
+# Each `customize` hook, with the same rule as a test on a set of sites.
+HOOKS = [
+    (one_of_the_first_three, lambda sites: len({0, 1, 2} & {*sites}) == 1),
+    (through_a_new_variable, lambda sites: len({0, 1, 2} & {*sites}) == 1),
+    (
+        bounds_and_costs,
+        lambda s: 0 in s and 1 not in s and 0.7 * sum(s) <= 8 and (5 in s) >= (6 in s),
+    ),
+]
 
 
 def total_minutes(minutes, weights, sites):

@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pulp
 import pytest
 from scipy import sparse
 
@@ -9,6 +8,7 @@ from data_pipeline.errors import InfeasibleError
 from geotool.siting.p_center import p_center
 from geotool.solver.center_search import CenterSearch
 from tests.geotool.siting.helpers_median import (
+    HOOKS,
     ROAD,
     every_plan,
     random_case,
@@ -17,7 +17,7 @@ from tests.geotool.siting.helpers_median import (
 )
 
 
-def assert_matches(seed, allowed=lambda sites: True, **settings):
+def assert_matches(seed, allowed=lambda sites: True, breaks_ties=True, **settings):
     minutes, weights, options = random_case(seed)
     radius, total = min(
         (
@@ -31,8 +31,10 @@ def assert_matches(seed, allowed=lambda sites: True, **settings):
             p_center(minutes, weights, **options, **settings)
         return
     plan = p_center(minutes, weights, **options, **settings)
-    assert plan.objective == plan.bound == radius
-    assert total_minutes(minutes, weights, plan.sites) == pytest.approx(total)
+    assert (plan.objective, plan.status) == (radius, "optimal")
+    assert plan.bound <= radius
+    if breaks_ties:
+        assert total_minutes(minutes, weights, plan.sites) == pytest.approx(total)
 
 
 @pytest.mark.parametrize("seed", range(45))
@@ -42,16 +44,20 @@ def test_radius_and_then_mean_agree_with_enumeration(seed):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_the_covering_model_alone_agrees_with_enumeration(seed, cbc, monkeypatch):
-    monkeypatch.setattr(CenterSearch, "_swap_to_cover", lambda *_: None)
+    monkeypatch.setattr(CenterSearch, "_swap_to_cover", lambda *_, **__: None)
     assert_matches(seed, solver=cbc if seed % 2 else None)
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_the_analysts_constraint_agrees_with_enumeration(seed):
-    def one_of_the_first_three(model, is_open):
-        model += pulp.lpSum(is_open[[0, 1, 2]]) == 1
+@pytest.mark.parametrize(("hook", "allowed"), HOOKS)
+def test_the_analysts_constraint_agrees_with_enumeration(seed, hook, allowed):
+    assert_matches(seed, allowed, breaks_ties=hook is not HOOKS[1][0], customize=hook)
 
-    assert_matches(seed, lambda s: len({0, 1, 2} & {*s}) == 1, customize=one_of_the_first_three)
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_bound_by_weights_agrees_with_enumeration(seed, monkeypatch):
+    monkeypatch.setattr("geotool.solver.center_search._HARD_POINTS", 0)
+    assert_matches(seed)
 
 
 def test_demand_of_no_weight_need_not_be_served():

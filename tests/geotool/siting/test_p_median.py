@@ -3,15 +3,14 @@ import signal
 
 import numpy as np
 import pandas as pd
-import pulp
 import pytest
 from scipy import sparse
 
 from benchmarks import instances
-from data_pipeline.errors import InfeasibleError, InputError
+from data_pipeline.errors import DataWarning, InfeasibleError, InputError
 from geotool.siting.p_median import p_median
 from geotool.solver.median_search import MedianSearch
-from tests.geotool.siting.helpers_median import ROAD, every_plan, random_case, total_minutes
+from tests.geotool.siting.helpers_median import HOOKS, ROAD, every_plan, random_case, total_minutes
 
 
 def assert_matches(least, minutes, weights, **options):
@@ -80,19 +79,30 @@ def test_capacities_agree_with_enumeration(seed, cbc):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_the_analysts_constraint_agrees_with_enumeration(seed):
+@pytest.mark.parametrize(("hook", "allowed"), HOOKS)
+def test_the_analysts_constraint_agrees_with_enumeration(seed, hook, allowed):
     minutes, weights, options = random_case(seed)
-
-    def one_of_the_first_three(model, is_open):
-        model += pulp.lpSum(is_open[[0, 1, 2]]) == 1
-
-    least = least_total(minutes, weights, options, lambda sites: len({0, 1, 2} & {*sites}) == 1)
-    assert_matches(least, minutes, weights, customize=one_of_the_first_three, **options)
+    least = least_total(minutes, weights, options, allowed)
+    assert_matches(least, minutes, weights, customize=hook, **options)
+    assert_matches(least, minutes, weights, customize=hook, capacities=weights.sum(), **options)
 
 
 def test_the_whole_model_can_be_written_to_a_file(tmp_path):
     p_median(ROAD, p=2, customize=lambda model, _: model.writeLP(str(tmp_path / "median.lp")))
     assert "serves_24" in (tmp_path / "median.lp").read_text()
+
+
+def test_a_model_too_large_to_build_still_takes_constraints_on_sites(monkeypatch):
+    monkeypatch.setattr("geotool.siting.serve_all.LARGEST_MODEL_TRIPS", 10)
+    with pytest.warns(DataWarning, match="without the demand"):
+        assert p_median(ROAD, [1, 1, 1, 1, 9], p=1, customize=HOOKS[0][0]).sites == [2]
+    with pytest.warns(DataWarning), pytest.raises(InputError, match="needs the whole model"):
+        p_median(ROAD, p=1, customize=HOOKS[1][0])
+
+
+def test_the_objective_cannot_be_changed():
+    with pytest.raises(InputError, match="leave the objective"):
+        p_median(ROAD, p=1, customize=lambda model, is_open: model.setObjective(2 * is_open[0]))
 
 
 def test_a_full_base_sends_demand_to_a_farther_one():
@@ -109,6 +119,12 @@ def test_capacities_and_a_floor_hold_together():
     assert p_median(ROAD, weights, within_min=10, share=1, **options).objective == 9 * 4 + 10
     with pytest.raises(InfeasibleError, match="the capacities and the share"):
         p_median(ROAD, weights, within_min=8, share=1, **options)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e12])
+def test_the_unit_of_the_weights_does_not_matter(unit):
+    plan = p_median(ROAD, unit, p=2, existing=[1, 4], capacities=3 * unit)
+    assert (plan.objective / unit, plan.status) == (pytest.approx(14), "optimal")
 
 
 def test_ids_are_kept_and_weights_are_aligned_by_label():
