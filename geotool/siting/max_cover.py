@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 import pulp
 
-from data_pipeline.errors import InputError, check_number
+from data_pipeline.errors import InputError
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
 from geotool.siting.answer import make_plan, nearest_service
+from geotool.siting.covering import (
+    best_choice,
+    build_cover,
+    warn_if_pointless,
+    workable,
+)
 from geotool.siting.problem import Customize, Ids, Numbers, pose
-from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
-from geotool.solver.milp import Solver, add_variables, set_start, solve, total, values
+from geotool.siting.settings import settle
+from geotool.solver.cover import Cover
+from geotool.solver.cover_milp import Formulation
+from geotool.solver.cover_ties import Response
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
+from geotool.solver.milp import Solver, add_variables, scale_of, total
 
 
 def max_cover(
@@ -31,45 +40,61 @@ def max_cover(
     seed: int = 0,
     customize: Customize | None = None,
 ) -> Plan:
-    """Cover the most weight within `within_min` (Church and ReVelle 1974)."""
+    """Cover the most weight with p sites or a budget (Church and ReVelle 1974).
+
+    Among plans that cover as much, a lower mean response time is preferred.
+
+    Args:
+        times: Minutes, with a row for each candidate site and a column for each demand point.
+        weights: People or calls at each point; 1 each by default.
+        within_min: Demand is covered if an open site is at most this many minutes away.
+        p: The number of sites, the existing ones included. At most all of them open.
+        budget: In place of p, the most that the open sites may cost, the existing ones included.
+        costs: The cost of each site; 1 each by default.
+        existing: The ids of sites that stay open.
+        max_moves: How many of the existing sites may close.
+        time_limit_s: When it is up, or on Ctrl-C, the best plan so far comes back with its bound.
+        max_gap: Stop once the plan is proven to be within this fraction of the best.
+        solver: A PuLP solver or its name, for what the bounds leave open; by default HiGHS.
+        seed: Fixes the random draws of the search.
+        customize: Called with the whole PuLP model and its "is open" variables by site id, to
+            add constraints on them or write the model to a file.
+    """
     with time_limit(time_limit_s) as deadline:
         if p is None and budget is None:
             raise InputError("Give p, the number of sites, or a budget with costs.")
-        within_min = check_number("within_min", within_min)
         problem = pose(
             times, weights, p=p, budget=budget, costs=costs, existing=existing, max_moves=max_moves
         )
-        rules, reach = problem.rules, problem.times.within(within_min)
-        sites, missed = np.flatnonzero(rules.existing)[: rules.keep], problem.weights.copy()
-        while True:
-            missed[reach[sites].indices] = 0
-            larger = np.union1d(sites, [np.argmax(reach @ missed)])
-            if len(larger) == len(sites) or not rules.allows(larger):
-                break
-            sites = larger
+        customize = workable(problem, customize)
+        settings = settle(problem, deadline, solver, max_gap, seed, customize)
+        cover = build_cover(problem, within_min, customize)
+        warn_if_pointless(cover, within_min)
 
-        points = np.flatnonzero(problem.weights)
-        model = pulp.LpProblem("max_cover", pulp.LpMaximize)
-        is_open = add_variables(model, "open", reach.shape[0], whole=True)
-        covered = add_variables(model, "covered", len(points))
-        model.setObjective(total(covered, problem.weights[points]))
-        for point, near in zip(covered, reach[:, points].T.tolil().rows, strict=True):
-            model += total(is_open[near]) >= point
-        rules.constrain(model, is_open)
-        if customize:
-            customize(model, pd.Series(is_open, index=problem.times.origin_ids))
-        set_start(is_open, np.isin(np.arange(len(is_open)), sites))
-        outcome = solve(model, deadline, solver, max_gap=max_gap)
-        if outcome.found:
-            sites = np.flatnonzero(values(is_open) > 0.5)
-
-        service = nearest_service(problem, sites)
+        response = Response([(problem.times.minutes, problem.weights)])
+        best = best_choice(cover, response, formulate, settings)
+        service = nearest_service(problem, np.flatnonzero(best.units))
+        spent = {"budget": budget, "cost": float(problem.rules.costs[service.sites].sum())}
         return make_plan(
             "max_cover",
             problem,
             service,
             objective=problem.weights[service.minutes <= within_min].sum(),
-            bound=min(outcome.bound, problem.weights.sum()),
+            bound=best.bound,
             maximise=True,
             within_min=within_min,
+            figures=None if budget is None else spent,
+            base_columns=None if budget is None else {"cost": problem.rules.costs[service.sites]},
         )
+
+
+def formulate(cover: Cover, deadline: Deadline) -> Formulation:
+    """Maximise Σ weight × covered, where a point is covered only by an open site in reach."""
+    model, scale = pulp.LpProblem("max_cover", pulp.LpMaximize), scale_of(cover.weights)
+    is_open, _ = cover.add_sites(model)
+    covered = add_variables(model, "covered", len(cover.weights))
+
+    model.setObjective(total(covered, cover.weights / scale))
+    for point, near in enumerate(cover.in_reach(is_open, deadline)):
+        model += total(near) >= covered[point]
+    return Formulation(model, is_open, is_open, scale, cover.offset)

@@ -8,10 +8,15 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from data_pipeline.errors import check_number
 
 DEFAULT_TIME_LIMIT_S = 60.0
+
+
+class OutOfTime(Exception):
+    """The deadline passed within a step that has nothing to show, such as building a model."""
 
 
 class Deadline:
@@ -42,23 +47,33 @@ class Deadline:
         return Deadline(min(share * self.remaining_s, at_most_s), parent=self)
 
 
+_running: ContextVar[Deadline | None] = ContextVar("running", default=None)
+
+
 @contextmanager
 def time_limit(time_limit_s: float | None) -> Iterator[Deadline]:
-    """Start the clock. Within the block a first Ctrl-C runs it out, and a second one raises."""
+    """Start the clock. Within the block a first Ctrl-C runs it out, and a second one raises.
+
+    Blocks nest: an inner one ends no later than the outer, and Ctrl-C runs out both.
+    """
     if time_limit_s is not None:
         check_number("time_limit_s", time_limit_s, positive=True)
-    deadline = Deadline(time_limit_s)
+    outer = _running.get()
+    deadline = Deadline(time_limit_s, parent=outer)
     previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield deadline
-        return
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    listens = in_main_thread and callable(previous) and not outer
 
     def stop_searching(*_: object) -> None:
         deadline.cancel()
         signal.signal(signal.SIGINT, previous)
 
-    signal.signal(signal.SIGINT, stop_searching)
+    token = _running.set(deadline)
+    if listens:
+        signal.signal(signal.SIGINT, stop_searching)
     try:
         yield deadline
     finally:
-        signal.signal(signal.SIGINT, previous)
+        if listens:
+            signal.signal(signal.SIGINT, previous)
+        _running.reset(token)

@@ -55,6 +55,12 @@ def total(variables: Iterable[Any], coefficients: Floats | Ints | None = None) -
     return getattr(pulp.LpAffineExpression, "from_dict", pulp.LpAffineExpression)(terms)
 
 
+def scale_of(numbers: Floats) -> float:
+    """Give a divisor that suits a solver's tolerances: 1 for everyday numbers."""
+    largest = float(numbers.max(initial=0))
+    return 1.0 if largest == 0 or 1 <= largest <= 1e7 else 2.0 ** (math.frexp(largest)[1] - 10)
+
+
 def values(variables: Variables) -> Floats:
     """Read the solution. A variable that the model never used reads as zero."""
     return np.array([variable.varValue or 0.0 for variable in variables], dtype=float)

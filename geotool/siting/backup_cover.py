@@ -1,0 +1,132 @@
+"""Backup covering: the most demand covered once and, that given, the most covered twice."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pulp
+
+from data_pipeline.errors import check_count
+from data_pipeline.travel.times import TimesLike
+from geotool.results.plan import Plan
+from geotool.results.result import PROVEN_GAP
+from geotool.siting.answer import make_plan, nearest_service
+from geotool.siting.covering import (
+    build_cover,
+    count_in_reach,
+    obey,
+    searching,
+    share_of,
+    warn_if_pointless,
+    workable,
+)
+from geotool.siting.max_cover import formulate as formulate_max_cover
+from geotool.siting.problem import Customize, Ids, Numbers, pose
+from geotool.siting.settings import settle
+from geotool.solver.cover import ROUNDING, Cover
+from geotool.solver.cover_milp import Formulation, Found
+from geotool.solver.cover_reductions import merge_points
+from geotool.solver.cover_search import maximise
+from geotool.solver.cover_ties import Response, break_ties
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
+from geotool.solver.milp import Solver, add_variables, scale_of, total
+from geotool.solver.second_cover import maximise_second
+
+
+def backup_cover(
+    times: TimesLike,
+    weights: Numbers | None = None,
+    *,
+    within_min: float,
+    p: int,
+    existing: Ids | None = None,
+    max_moves: int = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    max_gap: float = 0.0,
+    solver: Solver = None,
+    seed: int = 0,
+    customize: Customize | None = None,
+) -> Plan:
+    """Among the plans that cover most, cover the most weight twice (Hogan and ReVelle 1986).
+
+    The objective is the weight that two different sites reach. The plan is optimal only if both
+    stages are proven. `customize` is called once for each stage.
+
+    Args:
+        times: Minutes, with a row for each candidate site and a column for each demand point.
+        weights: People or calls at each point; 1 each by default.
+        within_min: Demand is covered if an open site is at most this many minutes away.
+        p: The number of sites, the existing ones included. At most all of them open.
+        existing: The ids of sites that stay open.
+        max_moves: How many of the existing sites may close.
+        time_limit_s: When it is up, or on Ctrl-C, the best plan so far comes back with its bound.
+        max_gap: Stop once the plan is proven to be within this fraction of the best.
+        solver: A PuLP solver or its name, for what the bounds leave open; by default HiGHS.
+        seed: Fixes the random draws of the search.
+        customize: Called with the whole PuLP model and its "is open" variables by site id, to
+            add constraints on them or write the model to a file.
+    """
+    with time_limit(time_limit_s) as deadline:
+        p = check_count("p", p, at_least=1)
+        problem = pose(times, weights, p=p, existing=existing, max_moves=max_moves)
+        customize = workable(problem, customize)
+        settings = settle(problem, deadline, solver, max_gap, seed, customize)
+        once = build_cover(problem, within_min, customize)
+        both = replace(once, levels=np.ones(2))
+        warn_if_pointless(once, within_min)
+
+        stage_one = replace(settings.part(0.5), max_gap=0.0)
+        first = maximise(once, formulate_max_cover, searching(stage_one))
+        if settings.hook:
+            whole = partial(formulate_max_cover, merge_points(once))
+            units, bound = obey(whole, stage_one, first.units, first.bound)
+            first = Found(units, once.worth(units), bound)
+
+        second = maximise_second(once, first.units, formulate, searching(settings))
+        floors = [(once, once.worth(second.units)), (both, both.worth(second.units))]
+        response = Response([(problem.times.minutes, problem.weights)])
+        units, bound = break_ties(second.units, floors, response, settings), second.bound
+        if settings.hook:
+            whole = partial(formulate, merge_points(both), first.value)
+            # Without the constraints more might be covered once, and then that bound is no use.
+            binds = once.worth(units) > first.value * (1 + ROUNDING)
+            units, bound = obey(
+                whole, settings, None if binds else units, np.inf if binds else bound
+            )
+
+        service = nearest_service(problem, np.flatnonzero(units))
+        in_reach = count_in_reach(problem.times, units, within_min)
+        twice = float(problem.weights[in_reach >= 2].sum())
+        first_proven = first.bound <= once.worth(units) * (1 + PROVEN_GAP)
+        # The second stage holds its floor only to a solver's tolerance.
+        bound = twice if bound <= twice + 1e-8 * first.value else min(bound, first.bound)
+        return make_plan(
+            "backup_cover",
+            problem,
+            service,
+            objective=twice,
+            bound=bound if first_proven else first.bound,
+            maximise=True,
+            within_min=within_min,
+            figures={"covered_twice_share": share_of(problem, twice)},
+            demand_columns={"bases_in_reach": in_reach},
+        )
+
+
+def formulate(cover: Cover, floor: float, deadline: Deadline) -> Formulation:
+    """Maximise Σ weight × twice, while Σ weight × once keeps the floor of the first stage."""
+    model, scale = pulp.LpProblem("backup_cover", pulp.LpMaximize), scale_of(cover.weights)
+    is_open, _ = cover.add_sites(model)
+    once = add_variables(model, "once", len(cover.weights))
+    twice = add_variables(model, "twice", len(cover.weights))
+    weights, certain = cover.weights / scale, cover.offset / 2
+
+    model.setObjective(total(twice, weights))
+    if len(weights):
+        model += total(once, weights) >= (floor * (1 - ROUNDING) - certain) / scale, "first_cover"
+    for point, near in enumerate(cover.in_reach(is_open, deadline)):
+        model += total(near) >= once[point] + twice[point]
+        model += twice[point] <= once[point]
+    return Formulation(model, is_open, is_open, scale, certain)

@@ -1,0 +1,199 @@
+"""Robust covering: one plan for several scenarios, such as the roads after an earthquake."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pulp
+
+from data_pipeline.arrays import Floats
+from data_pipeline.errors import InputError, check_count, listed
+from data_pipeline.travel.times import TimesLike, TravelTimes, as_travel_times
+from geotool.results.plan import Plan
+from geotool.siting.answer import make_plan, nearest_service
+from geotool.siting.covering import (
+    best_choice,
+    build_cover,
+    obey,
+    searching,
+    share_of,
+    warn_if_pointless,
+    workable,
+)
+from geotool.siting.max_cover import formulate as formulate_max_cover
+from geotool.siting.problem import Customize, Ids, Numbers, Problem, aligned, pose
+from geotool.siting.settings import settle
+from geotool.solver.cover import Cover, mix
+from geotool.solver.cover_milp import Formulation, Found
+from geotool.solver.cover_reductions import merge_points
+from geotool.solver.cover_ties import Response, break_ties
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
+from geotool.solver.milp import Solver, add_variables, scale_of, total
+from geotool.solver.settings import Settings
+from geotool.solver.worst_cover import maximise_worst
+
+
+def robust_cover(
+    scenarios: Mapping[str, TimesLike],
+    weights: Numbers | None = None,
+    *,
+    within_min: float,
+    p: int,
+    probabilities: Numbers | None = None,
+    existing: Ids | None = None,
+    max_moves: int = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    max_gap: float = 0.0,
+    solver: Solver = None,
+    seed: int = 0,
+    customize: Customize | None = None,
+) -> Plan:
+    """Open p sites that cover the most weight in the worst scenario, or on average.
+
+    The plan's `demand` and map show the worst scenario or, with probabilities, the likeliest.
+    Its table `scenarios` gives the coverage in each.
+
+    Args:
+        scenarios: A matrix of minutes for each name, all with the same sites and demand.
+        weights: People or calls at each point; 1 each by default.
+        within_min: Demand is covered if an open site is at most this many minutes away.
+        p: The number of sites, the existing ones included. At most all of them open.
+        probabilities: The chance of each scenario, by name; they add up to 1. With them the
+            objective is the expected weight covered, and without them the least.
+        existing: The ids of sites that stay open.
+        max_moves: How many of the existing sites may close.
+        time_limit_s: When it is up, or on Ctrl-C, the best plan so far comes back with its bound.
+        max_gap: Stop once the plan is proven to be within this fraction of the best.
+        solver: A PuLP solver or its name, for what the bounds leave open; by default HiGHS.
+        seed: Fixes the random draws of the search.
+        customize: Called with the whole PuLP model and its "is open" variables by site id, to
+            add constraints on them or write the model to a file.
+    """
+    with time_limit(time_limit_s) as deadline:
+        matrices, p = _matched(scenarios), check_count("p", p, at_least=1)
+        names = pd.Index(list(scenarios), name="scenario")
+        chances = None if probabilities is None else _chances(probabilities, names)
+        first = pose(matrices[0], weights, p=p, existing=existing, max_moves=max_moves)
+        problems = [replace(first, times=matrix) for matrix in matrices]
+        customize = workable(first, customize)
+        settings = settle(first, deadline, solver, max_gap, seed, customize)
+        covers = [build_cover(problem, within_min, customize) for problem in problems]
+        shares = np.ones(len(names)) if chances is None else chances
+        mixed = mix(covers, shares)
+        warn_if_pointless(mixed, within_min)
+
+        response = Response(
+            [(m.minutes, share * first.weights) for m, share in zip(matrices, shares, strict=True)]
+        )
+        if chances is None:
+            best = _best_in_worst_case(covers, response, settings)
+        else:
+            best = best_choice(mixed, response, formulate_max_cover, settings)
+        return _describe(problems, names, chances, best, within_min)
+
+
+def formulate(covers: Sequence[Cover], deadline: Deadline) -> Formulation:
+    """Maximise the worst: a weight that is at most Σ weight × covered in every scenario."""
+    model = pulp.LpProblem("robust_cover", pulp.LpMaximize)
+    scale = scale_of(np.concatenate([cover.weights for cover in covers]))
+    is_open, _ = covers[0].add_sites(model)
+    worst = add_variables(model, "worst", 1, at_most=None)
+
+    model.setObjective(total(worst))
+    for scenario, cover in enumerate(covers):
+        covered = add_variables(model, f"covered_{scenario}", len(cover.weights))
+        model += total(worst) <= total(covered, cover.weights / scale) + cover.offset / scale
+        for point, near in enumerate(cover.in_reach(is_open, deadline)):
+            model += total(near) >= covered[point]
+    return Formulation(model, is_open, is_open, scale)
+
+
+def _best_in_worst_case(covers: Sequence[Cover], response: Response, settings: Settings) -> Found:
+    found = maximise_worst(covers, formulate, searching(settings))
+    units = break_ties(found.units, [(cover, found.value) for cover in covers], response, settings)
+    bound = found.bound
+    if settings.hook:
+        whole = partial(formulate, [merge_points(cover) for cover in covers])
+        units, bound = obey(whole, settings, units, bound)
+    return Found(units, min(cover.worth(units) for cover in covers), bound)
+
+
+def _matched(scenarios: Mapping[str, TimesLike]) -> list[TravelTimes]:
+    """Give the matrices, each in the first one's order of sites and demand."""
+    if not isinstance(scenarios, Mapping) or not scenarios:
+        raise InputError('Pass a matrix for each scenario by name: {"normal": a, "quake": b}.')
+    matrices = [as_travel_times(times) for times in scenarios.values()]
+    first = matrices[0]
+    for position, (name, matrix) in enumerate(zip(scenarios, matrices, strict=True)):
+        rows = matrix.origin_ids.get_indexer(first.origin_ids)
+        columns = matrix.destination_ids.get_indexer(first.destination_ids)
+        if matrix.shape != first.shape or min(rows.min(), columns.min()) < 0:
+            odd = [
+                *matrix.origin_ids.symmetric_difference(first.origin_ids, sort=False),
+                *matrix.destination_ids.symmetric_difference(first.destination_ids, sort=False),
+            ]
+            raise InputError(
+                f"The scenarios '{next(iter(scenarios))}' and '{name}' differ in their sites or "
+                f"demand: only one has {listed(odd)}. Build every matrix from the same two layers."
+            )
+        if (np.diff(rows) < 0).any() or (np.diff(columns) < 0).any():
+            matrices[position] = replace(
+                matrix,
+                minutes=matrix.minutes[rows][:, columns],
+                origin_ids=first.origin_ids,
+                destination_ids=first.destination_ids,
+                origins=first.origins,
+                destinations=first.destinations,
+            )
+    return matrices
+
+
+def _chances(probabilities: Numbers, names: pd.Index) -> Floats:
+    if isinstance(probabilities, Mapping) and set(probabilities) != set(names):
+        raise InputError(
+            f"probabilities names {listed(probabilities)}, but the scenarios are {listed(names)}. "
+            "Give one for each scenario."
+        )
+    chances = aligned(probabilities, names, "probabilities")
+    if abs(chances.sum() - 1) > 1e-6:
+        raise InputError(f"probabilities must add up to 1, not {chances.sum():g}.")
+    return chances
+
+
+def _describe(
+    problems: Sequence[Problem],
+    names: pd.Index,
+    chances: Floats | None,
+    best: Found,
+    within_min: float,
+) -> Plan:
+    services = [nearest_service(problem, np.flatnonzero(best.units)) for problem in problems]
+    covered = np.array([problems[0].weights[s.minutes <= within_min].sum() for s in services])
+    shown = int(np.argmin(covered) if chances is None else np.argmax(chances))
+    objective = covered.min() if chances is None else chances @ covered
+    table = pd.DataFrame({"covered_weight": covered}, index=names)
+    table["covered_share"] = [share_of(problems[0], weight) for weight in covered]
+    if chances is not None:
+        table["probability"] = chances
+    plan = make_plan(
+        "robust_cover",
+        problems[shown],
+        services[shown],
+        objective=objective,
+        bound=best.bound,
+        maximise=True,
+        within_min=within_min,
+        figures={
+            "worst_scenario": str(names[np.argmin(covered)]),
+            "worst_share": share_of(problems[0], covered.min()),
+            "expected_share": None if chances is None else share_of(problems[0], objective),
+        },
+        demand_columns={f"minutes_{n}": s.minutes for n, s in zip(names, services, strict=True)},
+    )
+    return replace(
+        plan, scenario=str(names[shown]), extra_tables={**plan.extra_tables, "scenarios": table}
+    )

@@ -1,0 +1,151 @@
+"""Set covering: the fewest or cheapest sites that cover all demand, or a share of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pulp
+
+from data_pipeline.errors import InfeasibleError, InputError, check_number, listed
+from data_pipeline.travel.times import TimesLike
+from geotool.results.plan import Plan
+from geotool.siting.answer import make_plan, nearest_service
+from geotool.siting.covering import (
+    build_cover,
+    obey,
+    plain,
+    searching,
+)
+from geotool.siting.problem import Customize, Ids, Numbers, Problem, pose
+from geotool.siting.settings import settle
+from geotool.solver.cheapest_cover import minimise_cost
+from geotool.solver.cover import ROUNDING, Cover
+from geotool.solver.cover_milp import Formulation
+from geotool.solver.cover_reductions import merge_points
+from geotool.solver.cover_ties import Response, break_ties
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
+from geotool.solver.milp import Solver, add_variables, scale_of, total
+
+
+def set_cover(
+    times: TimesLike,
+    weights: Numbers | None = None,
+    *,
+    within_min: float,
+    share: float = 1.0,
+    costs: Numbers | None = None,
+    existing: Ids | None = None,
+    max_moves: int = 0,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    max_gap: float = 0.0,
+    solver: Solver = None,
+    seed: int = 0,
+    customize: Customize | None = None,
+) -> Plan:
+    """Cover a share of the weight with the fewest or cheapest sites (Toregas et al. 1971).
+
+    Among plans that cost as much, a lower mean response time is preferred.
+
+    Args:
+        times: Minutes, with a row for each candidate site and a column for each demand point.
+        weights: People or calls at each point; 1 each by default.
+        within_min: Demand is covered if an open site is at most this many minutes away.
+        share: The least share of the weight to cover. Weight 0 need never be covered.
+        costs: The cost of each site, the existing ones included; 1 each by default.
+        existing: The ids of sites that stay open.
+        max_moves: How many of the existing sites may close.
+        time_limit_s: When it is up, or on Ctrl-C, the best plan so far comes back with its bound.
+        max_gap: Stop once the plan is proven to be within this fraction of the best.
+        solver: A PuLP solver or its name, for what the bounds leave open; by default HiGHS.
+        seed: Fixes the random draws of the search.
+        customize: Called with the whole PuLP model and its "is open" variables by site id, to
+            add constraints on them or write the model to a file.
+
+    Raises:
+        InfeasibleError: If all the sites together cover too little. It names the demand that is
+            out of reach, and the smallest threshold that works.
+    """
+    with time_limit(time_limit_s) as deadline:
+        share = check_number("share", share, positive=True, at_most=1)
+        problem = pose(times, weights, costs=costs, existing=existing, max_moves=max_moves)
+        settings = settle(problem, deadline, solver, max_gap, seed, plain(customize))
+        cover = build_cover(problem, within_min)
+        if not len(cover.weights):
+            raise InputError("Every weight is 0, so no site is needed. Check the weights' column.")
+        if share == 1:  # Counting points loses none of them to rounding, however light.
+            cover = replace(cover, weights=np.ones(len(cover.weights)))
+        needed = None if share == 1 else share * cover.ceiling * (1 - ROUNDING)
+        floor = cover.ceiling if needed is None else needed
+        if cover.worth(cover.upper) < floor:
+            raise _out_of_reach(problem, within_min, share)
+
+        found = minimise_cost(cover, needed, formulate, searching(settings))
+        as_cheap = replace(cover, rules=replace(cover.rules, budget=found.value))
+        response = Response([(problem.times.minutes, problem.weights)])
+        units = break_ties(found.units, [(as_cheap, floor)], response, settings, spend=False)
+        bound = found.bound
+        if settings.hook:
+            whole = partial(formulate, merge_points(cover), needed)
+            units, bound = obey(whole, settings, units, bound, tighter=max)
+
+        service = nearest_service(problem, np.flatnonzero(units))
+        paid = problem.rules.costs[service.sites]
+        return make_plan(
+            "set_cover",
+            problem,
+            service,
+            objective=paid.sum(),
+            bound=bound,
+            maximise=False,
+            within_min=within_min,
+            figures={"share": share},
+            base_columns=None if costs is None else {"cost": paid},
+        )
+
+
+def formulate(cover: Cover, needed: float | None, deadline: Deadline) -> Formulation:
+    """Minimise Σ cost × open, with an open site in reach of every point, or of enough weight."""
+    model, scale = pulp.LpProblem("set_cover", pulp.LpMinimize), scale_of(cover.rules.costs)
+    is_open, _ = cover.add_sites(model)
+
+    model.setObjective(total(is_open, cover.rules.costs / scale))
+    if needed is None:
+        for near in cover.in_reach(is_open, deadline):
+            model += total(near) >= 1
+    elif needed > cover.offset:
+        covered, unit = add_variables(model, "covered", len(cover.weights)), scale_of(cover.weights)
+        for point, near in enumerate(cover.in_reach(is_open, deadline)):
+            model += total(near) >= covered[point]
+        model += total(covered, cover.weights / unit) >= (needed - cover.offset) / unit, "share"
+    return Formulation(model, is_open, is_open, scale)
+
+
+def _out_of_reach(problem: Problem, within_min: float, share: float) -> InfeasibleError:
+    """Name the demand that no site covers, the heaviest first, and say what would work."""
+    times, weights = problem.times, problem.weights
+    if isinstance(times.minutes, np.ndarray):
+        quickest = times.minutes.min(axis=0)
+    else:
+        quickest = np.full(len(weights), np.inf)
+        np.minimum.at(quickest, times.minutes.indices, times.minutes.data)
+    missed = np.flatnonzero((quickest > within_min) & (weights > 0))
+    missed = missed[np.argsort(-weights[missed], kind="stable")]
+    lost = weights[missed].sum() / weights.sum()
+
+    order = np.flatnonzero(weights)[np.argsort(quickest[weights > 0])]
+    enough = np.cumsum(weights[order]) >= share * weights.sum() * (1 - ROUNDING)
+    threshold = quickest[order[-1 if share == 1 else np.argmax(enough)]]
+    if np.isfinite(threshold):
+        shown = round(threshold, 4) + 1e-4 * (round(threshold, 4) < threshold)
+        mend = f"The smallest threshold that works is within_min={shown:.12g}."
+    elif times.is_sparse:
+        mend = "No threshold works within this matrix: build it with a larger max_min."
+    else:
+        mend = "No threshold works, since some demand is unreachable from every site."
+    return InfeasibleError(
+        f"No site is within {within_min:g} minutes of {listed(times.destination_ids[missed])} "
+        f"({100 * lost:.3g}% of the weight). {mend} You can also add sites, or ask for "
+        f"share={np.floor((1 - lost) * 1e4) / 1e4:g} or less."
+    )
