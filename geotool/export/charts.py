@@ -108,7 +108,7 @@ def plot_minutes(
         lines += axes.step(x, y, where="post", color=colour, linewidth=2, linestyle=dash)
     for limit in limits:
         axes.axvline(limit, color=palette.MUTED, linewidth=0.8, linestyle=(0, (3, 2)))
-        axes.annotate(f"{limit:g} min", (limit, 1.03), ha="center", va="bottom", size=8)
+        _note(axes, f"{limit:g} min", limit, 1.02, (0, 3))
     if len(named) > 1:
         names = [plain(shortened(heading(name), 40)) for name in named]
         axes.legend(lines, names, loc="lower right", frameon=True, edgecolor="none")
@@ -121,6 +121,14 @@ def plot_minutes(
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid(axis="y")
     return save_figure(figure, path)
+
+
+def study_pictures(results: Mapping[str, Result]) -> dict[str, Figure]:
+    """Chart a study's plans together, if they weigh the same demand and are few enough."""
+    plans = {name: each for name, each in results.items() if is_demand(each.tables().get("demand"))}
+    labels = {plan.summary().get("demand_label") for plan in plans.values()}
+    comparable = len(labels) == 1 and 1 < len(plans) <= len(palette.SERIES)
+    return {"minutes_compared": plot_minutes(plans)} if comparable else {}
 
 
 def _note(

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from geotool.export import qgis_project
+from geotool.export.charts import study_pictures
 from geotool.export.frame import Frame, frame_around
 from geotool.export.qgis_project import GEOPACKAGE, PROJECT, RELIEF, StyledLayer
 from geotool.export.report import REPORT, Chapter, Study, write_report
@@ -123,7 +124,9 @@ class _Writer:
 
     def write_shared(self, study: Study) -> Chapter:
         """Write the tables and pictures that belong to no one result."""
-        return self._write(study.tables, study.pictures, "", None, None)
+        tables = {name: _without_paths(table, study) for name, table in study.tables.items()}
+        pictures = {**study_pictures(study.results), **study.pictures}
+        return self._write(tables, pictures, "", None, None)
 
     def write_result(self, name: str, result: Result, subfolder: str) -> Chapter:
         """Write one result's tables and pictures."""
@@ -191,6 +194,14 @@ class _Writer:
             if name not in study.tables:
                 flat = flat_layer(table)
                 self._keep(name, "", None, flat, theme_for(name, flat))
+
+
+def _without_paths(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Tables of bad rows say which file each came from."""
+    if "file" not in table:
+        return table
+    names = {path: study.without_paths(path) for path in table["file"].dropna().unique()}
+    return table.assign(file=table["file"].map(names))
 
 
 def _write_summary(study: Study, chapters: Mapping[str, Chapter], path: Path) -> None:

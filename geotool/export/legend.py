@@ -129,9 +129,9 @@ def draw_legend(axes: Axes, rows: Sequence[Row], width_in: float, height_in: flo
         if row.text:
             x, weight = (_TEXT_X, "normal") if row.key else (0, "bold")
             axes.text(x, y, plain(shortened(row.text, 28)), va="center_baseline", weight=weight)
-        for place, share in enumerate(reversed(row.shares)):
+        for place, share in enumerate(row.shares, start=1):
             colour = palette.INK if row.key else palette.MUTED
-            x = width_in - place * SHARE_COLUMN_IN
+            x = width_in - (len(row.shares) - place) * SHARE_COLUMN_IN
             axes.text(x, y, share, ha="right", va="center_baseline", color=colour)
 
 

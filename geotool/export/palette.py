@@ -16,7 +16,7 @@ SEVERITY = ("#56b4e9", "#f5b323", "#c4300e")
 NEW_BASE = "#ffd92e"
 EXISTING_BASE = "#ffffff"
 HOSPITAL = "#b0218c"
-LANDING_SITE = "#00875f"
+LANDING_SITE = "#00684a"
 
 OUTSIDE = "#e6e9ec"
 LAND = "#fdfcf9"

@@ -166,7 +166,7 @@ def _scatter(
 def _draw_plain(axes: Axes, layer: Layer) -> None:
     # Hundreds of symbols at full size would bury the demand.
     crowded = len(layer.table) > 120
-    zorder = _DOTS - 0.5 if crowded and layer.name == "landing_sites" else _SYMBOLS
+    zorder = _DOTS - 0.5 if len(layer.table) > 600 and layer.name == "landing_sites" else _SYMBOLS
     for code, look in enumerate(layer.theme.looks):
         rows = layer.codes == code
         if layer.dimension == POINTS:

@@ -94,7 +94,9 @@ def write_geopackage(layers: Sequence[StyledLayer], path: Path) -> None:
 def write_relief(shade: NDArray[np.uint8], frame: Frame, path: Path) -> None:
     """Write the shaded relief as a grey GeoTIFF."""
     rows, columns = shade.shape
-    transform = rasterio.transform.from_bounds(*frame.bounds, columns, rows)
+    transform = rasterio.Affine(
+        frame.width_m / columns, 0, frame.west, 0, -frame.height_m / rows, frame.north
+    )
     size = {"width": columns, "height": rows, "count": 1, "dtype": "uint8", "compress": "deflate"}
     with rasterio.MemoryFile() as memory:
         with memory.open(driver="GTiff", crs=frame.crs, transform=transform, **size) as raster:

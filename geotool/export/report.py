@@ -133,7 +133,7 @@ def _whereabouts(bases: pd.DataFrame, backdrop: Backdrop, frame: Frame) -> dict[
 
 def _contents(chapter: Chapter) -> dict[str, Any]:
     pictures = [
-        {"title": title, "url": png_url(content), "small": name in ("minutes", "loads")}
+        {"title": title, "url": png_url(content), "size": _picture_size(name, content)}
         for name, (title, content) in chapter.pictures.items()
     ]
     tables = [
@@ -142,6 +142,12 @@ def _contents(chapter: Chapter) -> dict[str, Any]:
         if name not in _NOT_TABULATED and len(table)
     ]
     return {"pictures": pictures, "tables": tables}
+
+
+def _picture_size(name: str, png: bytes) -> str:
+    """A plan's two charts share a row, and other charts are not blown up to a map's width."""
+    width_px = int.from_bytes(png[16:20])
+    return "half" if name in ("minutes", "loads") else "chart" if width_px <= 1200 else "full"
 
 
 def _table(name: str, table: pd.DataFrame) -> dict[str, Any]:

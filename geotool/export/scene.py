@@ -144,7 +144,7 @@ def layers_of(result: Result, frame: Frame) -> dict[str, Layer]:
 
 def chief_towns(backdrop: Backdrop, frame: Frame) -> gpd.GeoDataFrame | None:
     """Choose the towns to name: the largest, spread over the map, and within the region."""
-    towns = getattr(backdrop, "towns", None)
+    towns = backdrop.towns
     if towns is None or not has_places(towns) or "name" not in towns:
         return None
     if "population" in towns:
@@ -180,7 +180,7 @@ def credits_of(results: Iterable[Result], given: Iterable[str] = ()) -> list[str
     for result in results:
         backdrop = result.backdrop
         lines += backdrop.credits
-        layers = (backdrop.landing_sites, backdrop.hospitals, getattr(backdrop, "towns", None))
+        layers = (backdrop.landing_sites, backdrop.hospitals, backdrop.towns)
         from_osm |= backdrop.roads is not None and "OpenStreetMap" in backdrop.roads.credit
         from_osm |= any(layer is not None and _has_osm_ids(layer) for layer in layers)
     if from_osm and not any("OpenStreetMap" in line for line in lines):

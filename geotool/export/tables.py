@@ -38,14 +38,15 @@ def is_layer(table: pd.DataFrame | None) -> bool:
 
 
 def flat_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Put the index first, as `id`, and give each column one plain type and a name of its own."""
+    """Put the index first, as `id` in a layer, and give each column one type and its own name."""
     shapes = table.active_geometry_name if is_layer(table) else None
     columns = [(name, column) for name, column in table.items() if shapes is None or name != shapes]
     ids = pd.Series(table.index.to_flat_index())
     own_ids = table.get("id")
     counts_rows = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
     if own_ids is None or not (counts_rows or own_ids.to_numpy().tolist() == ids.tolist()):
-        columns.insert(0, ("id", ids))
+        named = table.index.name is not None and shapes is None and own_ids is None
+        columns.insert(0, (table.index.name if named else "id", ids))
     flat: dict[str, pd.Series] = {}
     taken = {"geometry"} if shapes else set()
     for name, column in columns:

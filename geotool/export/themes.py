@@ -120,10 +120,11 @@ def minutes_theme(
     covered = (Condition("covered", "=", True),) if judged else ()
     missed = (Condition("covered", "=", False),) if judged else ()
     if within_min:
-        shares = (1 / 3, 2 / 3) if within_min % 3 == 0 else (1 / 2, 3 / 4)
-        edges = [-math.inf, *(round(share * within_min, 6) for share in shares), within_min]
+        shares = (1 / 3, 2 / 3, 4 / 3) if within_min % 3 == 0 else (1 / 2, 3 / 4, 3 / 2)
+        *early, late = (round(share * within_min, 6) for share in shares)
+        edges = [-math.inf, *early, within_min]
         last = cut_off_min or math.inf
-        late_edges = sorted({within_min, min(1.5 * within_min, last), last})
+        late_edges = sorted({within_min, min(late, last), last})
         in_reach, beyond = (Condition("minutes", sign, within_min) for sign in ("<=", ">"))
         looks = [
             *_bands(edges, palette.IN_TIME, covered),

@@ -132,6 +132,7 @@ class _Packer:
         return {
             "name": heading(name),
             "finding": result.finding(),
+            "weightLabel": result.summary().get("demand_label", "demand"),
             "layers": layers[:under] + extra + layers[under:],
         }
 

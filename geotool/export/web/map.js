@@ -9,7 +9,7 @@ const view = { scale: 1, homeScale: 1, x: 0, y: 0, width: 0, height: 0 };
 const lastDrawing = { canvas: document.createElement("canvas"), view: null };
 const switches = new Map();
 const relief = new Image();
-let layers = [], redrawTimer;
+let layers = [], weightLabel, redrawTimer;
 
 function addElement(parent, tag, text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
@@ -92,7 +92,7 @@ function showLegend() {
       addElement(row, "span", look.label);
       if (look.share) addElement(row, "output", look.share);
     }
-    if (layer.weighted && !layer.uniform) addElement(part("legend"), "small", "Larger dots hold more demand.");
+    if (layer.weighted && !layer.uniform) addElement(part("legend"), "small", `Larger dots hold more ${weightLabel}.`);
   }
   if (data.relief) addSwitch({ name: "relief", title: "Relief", shown: true, looks: [] });
 }
@@ -101,6 +101,7 @@ function showPlan(place) {
   const plan = data.plans[place];
   layers = plan.unpacked ??= plan.layers.map(unpackLayer);
   [...part("plans").children].forEach((button, each) => button.setAttribute("aria-pressed", each === place));
+  weightLabel = plan.weightLabel;
   part("finding").textContent = plan.finding;
   part("pop-up").hidden = true;
   showLegend();
@@ -130,7 +131,7 @@ function showPopUp(x, y) {
       const text = inWords(column, values[row]);
       if (text === null || column === "name") continue;
       const line = addElement(table, "tr");
-      addElement(line, "th", column.replaceAll("_", " "));
+      addElement(line, "th", column === "weight" ? weightLabel : column.replaceAll("_", " "));
       addElement(line, "td", text);
     }
     popUp.hidden = false;

@@ -19,7 +19,7 @@ from qgis.PyQt.QtCore import QSize
 
 def describe(layer):
     facts = {"name": layer.name(), "valid": layer.isValid(), "crs": layer.crs().authid()}
-    if not isinstance(layer, QgsVectorLayer) or not layer.isValid():
+    if not isinstance(layer, QgsVectorLayer) or not layer.isSpatial():
         return facts
     box = layer.extent()
     return facts | {

@@ -1,0 +1,132 @@
+import hashlib
+import json
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+
+from geotool.export.folder import export_study
+from tests.geotool.export.plans import bare, strip, undrawn
+
+
+def names(folder):
+    return {path.name for path in folder.iterdir() if not path.name.startswith(".")}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    root = tmp_path_factory.mktemp("study")
+    (root / "calls.csv").write_bytes(b"abc")
+    return export_study(
+        {"today": undrawn(strip()), "../x": undrawn(bare()), "summary.json": undrawn(bare())},
+        root / "out",
+        title="Strip",
+        population=1000.0,
+        tables={
+            "cells": strip().demand[["weight", "geometry"]].rename(columns={"weight": "fid"}),
+            "landing_sites": gpd.GeoDataFrame({"usable": []}, geometry=[], crs=4326),
+            "bad_rows": pd.DataFrame({"row": [7], "file": [str(root / "calls.csv")]}),
+        },
+        inputs=[root / "calls.csv"],
+        assumptions={"calls": f"From {root / 'calls.csv'}"},
+        warnings=[f"Row 7 of {root / 'calls.csv'} is bad."],
+    )
+
+
+def test_one_plan_goes_straight_into_the_folder(tmp_path):
+    assert names(strip().export(tmp_path / "a" / "b")) == {
+        *("bases.geojson", "bases.qml", "demand.geojson", "demand.qml"),
+        *("map.png", "minutes.png", "loads.png"),
+        *("summary.json", "report.html", "results.gpkg", "study.qgs"),
+    }
+
+
+def test_a_plan_without_geometry_exports_tables_and_charts(tmp_path):
+    expected = {
+        "bases.csv",
+        "demand.csv",
+        "minutes.png",
+        "loads.png",
+        "summary.json",
+        "report.html",
+    }
+    assert names(bare().export(tmp_path)) == expected
+
+
+def test_the_summary_has_the_figures(study):
+    summary = json.loads((study / "summary.json").read_text(), parse_constant=pytest.fail)
+    assert (summary["version"], summary["population"]) == (1, 1000)
+    today = summary["plans"]["today"]
+    assert (today["sites"], today["status"], today["covered_share"]) == (
+        ["00", "01"],
+        "optimal",
+        0.7,
+    )
+    assert today["mean_min"] == pytest.approx((400 * 2 + 300 * 8 + 150 * 9 + 100 * 20) / 950)
+
+
+def test_a_plan_cannot_write_outside_the_folder_or_over_another_file(study):
+    assert names(study.parent) == {"calls.csv", "out"}
+    plans = json.loads((study / "summary.json").read_text())["plans"]
+    assert [plan["folder"] for plan in plans.values()] == ["today", "x", "summary.json_2"]
+    assert (study / "x" / "bases.csv").exists()
+
+
+def test_no_file_tells_where_it_was_made(study):
+    for path in study.rglob("*.*"):
+        assert path.is_dir() or str(study.parent).encode() not in path.read_bytes(), path
+
+
+def test_the_report_gives_checksums_assumptions_and_warnings(study):
+    report = (study / "report.html").read_text(encoding="utf-8")
+    for text in hashlib.sha256(b"abc").hexdigest(), "From calls.csv", "Row 7 of calls.csv is bad.":
+        assert text in report
+    assert "300 of 1,000 people are not covered, and 50 of them not reached at all." in report
+
+
+def test_every_layer_of_the_geopackage_has_a_style_that_qgis_can_find(study):
+    with closing(sqlite3.connect(study / "results.gpkg")) as database:
+        layers = database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns")
+        styled = (
+            "SELECT f_table_name, f_geometry_column FROM layer_styles WHERE f_table_schema = ''"
+        )
+        assert set(layers) == set(database.execute(styled))
+    cells = gpd.read_file(study / "results.gpkg", layer="cells")
+    assert cells["fid"].tolist() == [400, 300, 0, 150, 100, 50]
+
+
+def test_a_picture_that_fails_leaves_the_earlier_results(tmp_path):
+    undrawn(strip()).export(tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(AttributeError):
+        export_study({"other": undrawn(bare())}, tmp_path, pictures={"broken": None})
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+LIMITED_RUN = """
+import resource, sys
+from data_pipeline.errors import InputError
+from tests.geotool.export.plans import strip, undrawn
+
+plan = undrawn(strip(["Other"]))
+import geotool.export.folder
+resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+try:
+    plan.export(sys.argv[1])
+except InputError as error:
+    print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_running_out_of_room_in_the_geopackage_is_a_clear_error(tmp_path, pytestconfig):
+    undrawn(strip()).export(tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    command = [sys.executable, "-c", LIMITED_RUN, tmp_path]
+    run = subprocess.run(command, capture_output=True, text=True, cwd=pytestconfig.rootpath)
+    assert "results.gpkg failed" in run.stdout, run.stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
