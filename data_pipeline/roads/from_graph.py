@@ -6,13 +6,13 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import InputError
 from data_pipeline.geodesy import WGS84
 from data_pipeline.read.osm import Ways
+from data_pipeline.read.places import parse_crs, transform
 from data_pipeline.roads.build import STATED_LENGTH
 from data_pipeline.roads.rules import Rules
 from data_pipeline.roads.tags import Columns, as_tags
@@ -108,13 +108,7 @@ def _follow_edges(tags: pd.DataFrame, table: pd.DataFrame) -> None:
 
 
 def _in_degrees(xy: Floats, crs: object) -> Floats:
-    try:
-        transformer = pyproj.Transformer.from_crs(crs or WGS84, WGS84, always_xy=True)
-    except pyproj.exceptions.CRSError as error:
-        raise InputError(
-            f"The graph's CRS, {crs!r}, is not known. Name it in graph['crs']."
-        ) from error
-    lonlat = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    lonlat = transform(xy, parse_crs(crs or WGS84))
     if (np.abs(lonlat) > (360, 90)).any():
         raise InputError(
             "The graph's x and y are not longitudes and latitudes. Name their CRS in "

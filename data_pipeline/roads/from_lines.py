@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from data_pipeline.errors import InputError, listed, warn
 from data_pipeline.geodesy import WGS84
 from data_pipeline.read.osm import Ways
+from data_pipeline.read.places import in_space_km
 from data_pipeline.roads.groups import components
 from data_pipeline.roads.rules import Rules
-from data_pipeline.roads.segments import in_space
 from data_pipeline.roads.tags import Columns, as_tags
 
 # Vertices this close are one: digitising and reprojection leave such gaps.
@@ -26,7 +26,7 @@ def ways_of_lines(layer: gpd.GeoDataFrame, columns: Columns, rules: Rules) -> tu
     lonlat, way = shapely.get_coordinates(lines, return_index=True)
     if not np.isfinite(lonlat).all():
         raise InputError("Some roads have coordinates outside their CRS. Check the layer's CRS.")
-    close = KDTree(in_space(lonlat)).query_pairs(_SAME_PLACE_M, output_type="ndarray")
+    close = KDTree(1000 * in_space_km(lonlat)).query_pairs(_SAME_PLACE_M, output_type="ndarray")
     return Ways(tags.iloc[row], way, components(len(lonlat), close), lonlat), rules
 
 

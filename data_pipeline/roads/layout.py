@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.read.places import Extent
 from data_pipeline.roads.connected import index_joinable
 from data_pipeline.roads.hierarchy import Hierarchy, build_hierarchy
 from data_pipeline.roads.segments import SegmentIndex, Snaps, between
@@ -33,15 +34,16 @@ class Layout:
         """Find where each place joins the undamaged, connected network."""
         return self._joinable.snap(lonlat)
 
-    def comes_within(self, lonlat: Floats, distance_m: float) -> bool:
-        """Tell whether any of the places lies about this near to the network."""
-        return self._joinable.comes_within(lonlat, distance_m)
-
     def segments_of(self, ways: Bools) -> Bools:
         """Mark the segments along which the marked ways run."""
         marked = ways[self.way]
         marked[self.twins[ways[self.twins[:, 0]], 1]] = True
         return marked
+
+    @cached_property
+    def extent(self) -> Extent:
+        """The box that holds all the roads."""
+        return Extent.of_points(self.lonlat)
 
     @cached_property
     def middles(self) -> Floats:

@@ -1,14 +1,17 @@
 """The minutes between many snapped points, computed a block of rows at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.cluster import run_tasks
+from data_pipeline.errors import InputError
 from data_pipeline.progress import progress
+from data_pipeline.read.limits import MAX_MATRIX_ENTRIES
 from data_pipeline.roads.groups import count_off, row_starts
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.search import LANES, Doors, Search
@@ -16,8 +19,12 @@ from data_pipeline.roads.segments import Snaps
 
 # A dense matrix with more entries is held in single precision, good to seven digits.
 MOST_DOUBLES = 20_000_000
+# A stored trip takes three times the room of an entry in the largest dense matrix.
+MOST_STORED_TRIPS = MAX_MATRIX_ENTRIES // 3
 _BLOCK_ENTRIES = 1_000_000
-_MOST_BLOCK_ROWS = 16 * LANES
+_MOST_BATCHES = 16
+
+Block = TypeVar("Block")
 
 
 def route_matrix(
@@ -34,35 +41,19 @@ def route_matrix(
 
     With `max_min` the matrix is sparse, and the dense one is never held.
     """
-    sides = [
-        (snaps, np.broadcast_to(np.asarray(extra, dtype=float), len(snaps)))
-        for snaps, extra in ((starts, start_min), (ends, end_min))
-    ]
+    sources, targets = _Side.of(starts, start_min), _Side.of(ends, end_min)
     # Each source costs a search, so the smaller side is searched from, against the traffic.
     backwards = len(ends) < len(starts)
-    job = _prepare(roads, *(sides[::-1] if backwards else sides), backwards, max_min)
-    rows = int(
-        np.clip(_BLOCK_ENTRIES // len(job.targets) // LANES * LANES, LANES, _MOST_BLOCK_ROWS)
-    )
-    blocks = [slice(start, start + rows) for start in range(0, len(job.sources), rows)]
-
-    parts: dict[int, sparse.csr_array] = {}
-    shape = (len(starts), len(ends)) if max_min is None else (0, 0)
-    dense = np.empty(shape, np.float32 if shape[0] * shape[1] > MOST_DOUBLES else np.float64)
-    with progress("Routing", len(blocks)) as advance:
-
-        def receive(position: int, block: Floats | sparse.csr_array) -> None:
-            if max_min is None:
-                (dense.T if backwards else dense)[blocks[position]] = block
-            else:
-                parts[position] = block
-            advance(1)
-
-        run_tasks(_block, blocks, receive, shared=job, client=client)
-    if max_min is None:
-        return dense
-    trips = sparse.vstack([parts.pop(position) for position in range(len(blocks))], format="csr")
-    return trips.T.tocsr() if backwards else trips
+    if backwards:
+        sources, targets = targets, sources
+    job = _Job(roads, sources, targets, backwards, np.inf if max_min is None else max_min)
+    if max_min is not None:
+        trips = _sparse_table(job, client)
+        return trips.T.tocsr() if backwards else trips
+    large = len(starts) * len(ends) > MOST_DOUBLES
+    dense = np.empty((len(starts), len(ends)), np.float32 if large else np.float64)
+    _run(_dense_block, job, (dense.T if backwards else dense).__setitem__, client)
+    return dense
 
 
 def part_of(minutes: Floats, share: Floats) -> Floats:
@@ -82,73 +73,97 @@ def door_minutes(minutes: Floats, fraction: Floats, *, leaving: bool) -> Floats:
 
 
 @dataclass(frozen=True)
+class _Side:
+    """The sources or the targets, each with its minutes off the road."""
+
+    snaps: Snaps
+    extra_min: Floats
+
+    @classmethod
+    def of(cls, snaps: Snaps, extra_min: Floats | float) -> "_Side":
+        return cls(snaps, np.zeros(len(snaps)) + extra_min)
+
+    def doors(self, ends: Ints, minutes: Floats, *, leaving: bool) -> Doors:
+        segment, fraction = self.snaps.segment, self.snaps.fraction
+        on_road = door_minutes(minutes[segment], fraction, leaving=leaving)
+        return Doors(ends[segment], on_road + self.extra_min[:, None])
+
+
 class _Job:
-    """All that a worker needs for any block."""
+    """All that a worker needs for any block of sources, and nothing else of the roads."""
 
-    search: Search
-    sources: Snaps
-    targets: Snaps
-    source_min: Floats
-    target_min: Floats
-    source_segment_minutes: Floats
-    targets_by_segment: Ints
-    max_min: float | None
-
-
-def _prepare(
-    roads: Roads,
-    source_side: tuple[Snaps, Floats],
-    target_side: tuple[Snaps, Floats],
-    backwards: bool,
-    max_min: float | None,
-) -> _Job:
-    (sources, source_min), (targets, target_min) = source_side, target_side
-    direction = slice(None, None, -1 if backwards else 1)
-    minutes = roads.minutes[:, direction]
-
-    def doors(snaps: Snaps, extra_min: Floats, leaving: bool) -> Doors:
-        on_road = door_minutes(minutes[snaps.segment], snaps.fraction, leaving=leaving)
-        return Doors(roads.layout.ends[snaps.segment], on_road + extra_min[:, None])
-
-    search = Search(
-        roads.layout.hierarchy,
-        roads.link_minutes[:, direction],
-        doors(sources, source_min, leaving=True),
-        doors(targets, target_min, leaving=False),
-    )
-    by_segment = np.argsort(targets.segment, kind="stable")
-    return _Job(
-        search,
-        sources,
-        targets,
-        source_min,
-        target_min,
-        minutes[sources.segment],
-        by_segment,
-        max_min,
-    )
+    def __init__(
+        self, roads: Roads, sources: _Side, targets: _Side, backwards: bool, max_min: float
+    ) -> None:
+        direction = slice(None, None, -1 if backwards else 1)
+        layout, minutes = roads.layout, roads.minutes[:, direction]
+        self.sources, self.targets, self.max_min = sources, targets, max_min
+        self.search = Search(
+            layout.hierarchy,
+            roads.link_minutes[:, direction],
+            sources.doors(layout.ends, minutes, leaving=True),
+            targets.doors(layout.ends, minutes, leaving=False),
+        )
+        self.source_segment_minutes = minutes[sources.snaps.segment]
+        self.targets_by_segment = np.argsort(targets.snaps.segment, kind="stable")
 
 
-def _block(job: _Job, rows: slice) -> Floats | sparse.csr_array:
-    table = job.search.minutes_from(rows, np.inf if job.max_min is None else job.max_min)
-    _stay_on_segment(job, rows, table)
-    if job.max_min is None:
-        return table
+def _run(
+    block: Callable[[_Job, slice], Block],
+    job: _Job,
+    keep: Callable[[slice, Block], None],
+    client: Any,
+) -> None:
+    batches = _BLOCK_ENTRIES // (LANES * max(len(job.targets.snaps), 1))
+    size = LANES * min(max(batches, 1), _MOST_BATCHES)
+    blocks = [slice(start, start + size) for start in range(0, len(job.sources.snaps), size)]
+    with progress("Routing", len(blocks)) as advance:
+
+        def receive(position: int, outcome: Block) -> None:
+            keep(blocks[position], outcome)
+            advance(1)
+
+        run_tasks(block, blocks, receive, shared=job, client=client)
+
+
+def _sparse_table(job: _Job, client: Any) -> sparse.csr_array:
+    parts: dict[int, sparse.csr_array] = {}
+    sizes: list[int] = []
+
+    def keep(rows: slice, part: sparse.csr_array) -> None:
+        parts[rows.start] = part
+        sizes.append(part.nnz)
+        if sum(sizes) > MOST_STORED_TRIPS:
+            raise InputError(
+                f"More than {MOST_STORED_TRIPS:,} trips are within max_min={job.max_min:g}, which "
+                "is the limit. Lower max_min, or use larger cells or fewer candidates."
+            )
+
+    _run(_sparse_block, job, keep, client)
+    return sparse.vstack([parts.pop(start) for start in sorted(parts)], format="csr")
+
+
+def _sparse_block(job: _Job, rows: slice) -> sparse.csr_array:
+    table = _dense_block(job, rows)
     kept = np.flatnonzero(table <= job.max_min)
     row, column = np.divmod(kept, table.shape[1])
     starts = row_starts(row, len(table)).astype(np.int32)
     return sparse.csr_array((table.ravel()[kept], column.astype(np.int32), starts), table.shape)
 
 
-def _stay_on_segment(job: _Job, rows: slice, table: Floats) -> None:
-    """Mend the trips between two points of one segment, which need pass no vertex."""
-    sources, sorted_segments = job.sources[rows], job.targets.segment[job.targets_by_segment]
-    first = np.searchsorted(sorted_segments, sources.segment, side="left")
-    last = np.searchsorted(sorted_segments, sources.segment, side="right")
+def _dense_block(job: _Job, rows: slice) -> Floats:
+    table = job.search.minutes_from(rows, float(job.max_min))
+    # A trip between two points of one segment need pass no vertex, so the search misses it.
+    sources, targets = job.sources.snaps[rows], job.targets.snaps
+    first, last = (
+        np.searchsorted(targets.segment, sources.segment + past, sorter=job.targets_by_segment)
+        for past in (0, 1)
+    )
     row, step = count_off(last - first)
     column = job.targets_by_segment[first[row] + step]
     on_road = along_segment(
-        job.source_segment_minutes[rows][row], sources.fraction[row], job.targets.fraction[column]
+        job.source_segment_minutes[rows][row], sources.fraction[row], targets.fraction[column]
     )
-    direct = job.source_min[rows][row] + on_road + job.target_min[column]
+    direct = job.sources.extra_min[rows][row] + on_road + job.targets.extra_min[column]
     table[row, column] = np.minimum(table[row, column], direct)
+    return table

@@ -2,7 +2,6 @@
 
 import geopandas as gpd
 import numpy as np
-import pyproj
 import shapely
 from numpy.typing import NDArray
 from rasterio.windows import Window
@@ -11,6 +10,7 @@ from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError
 from data_pipeline.geodesy import EARTH_RADIUS_KM, WGS84
 from data_pipeline.read.files import FilePath
+from data_pipeline.read.places import transform
 from data_pipeline.read.rasters import open_raster
 from data_pipeline.roads.layout import Layout
 from data_pipeline.roads.segments import SegmentIndex
@@ -139,7 +139,7 @@ def raster_values(path: FilePath, lonlat: Floats) -> Floats:
     with open_raster(path) as raster:
         if raster.crs is None:
             raise InputError(f"{path} has no CRS. Give it one, for example with gdal_edit.")
-        x, y = pyproj.Transformer.from_crs(WGS84, raster.crs, always_xy=True).transform(*lonlat.T)
+        x, y = transform(lonlat, WGS84, raster.crs).T
         if raster.crs.is_geographic:  # A raster across 180° counts on beyond it.
             x = (x - raster.bounds.left) % 360 + raster.bounds.left
         to_pixel = np.reshape(~raster.transform, (3, 3))[:2]

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from data_pipeline.arrays import Bools, Floats, Ints
-from data_pipeline.geodesy import EARTH_RADIUS_KM, great_circle_km
+from data_pipeline.geodesy import great_circle_km
+from data_pipeline.read.places import in_space_km
 
 # Longer segments are cut up, so that a segment's middle says where it is.
 LONGEST_SEGMENT_M = 100.0
@@ -50,13 +51,13 @@ class SegmentIndex:
 
     def __init__(self, lonlat: Floats, ends: Ints, included: Bools) -> None:
         self._lonlat, self._segments, self._ends = lonlat, np.flatnonzero(included), ends[included]
-        self._xyz = in_space(lonlat)
+        self._xyz = 1000 * in_space_km(lonlat)
         middles = (self._xyz[self._ends[:, 0]] + self._xyz[self._ends[:, 1]]) / 2
         self._tree = KDTree(middles, balanced_tree=False)
 
     def snap(self, lonlat: Floats) -> Snaps:
         """Find the nearest point on a segment for each place."""
-        points = in_space(lonlat)
+        points = 1000 * in_space_km(lonlat)
         nearest, fraction = np.zeros(len(points), dtype=np.int64), np.zeros(len(points))
         settled, candidates = np.zeros(len(points), dtype=bool), 8
         while not settled.all():
@@ -75,13 +76,6 @@ class SegmentIndex:
             off_road_m=1000 * great_circle_km(lonlat, on_road),
         )
 
-    def comes_within(self, lonlat: Floats, distance_m: float) -> bool:
-        """Tell whether any of the places lies this near to the middle of a segment."""
-        return any(
-            np.isfinite(self._tree.query(in_space(part), distance_upper_bound=distance_m)[0]).any()
-            for part in np.array_split(lonlat, [1, 100])
-        )
-
     def _best(self, points: Floats, candidates: int) -> tuple[Ints, Floats, Bools]:
         """Try the segments with the nearest middles, and tell whether no other can be nearer."""
         candidates = min(candidates, len(self._segments))
@@ -95,13 +89,6 @@ class SegmentIndex:
         others_m = middle_m[:, -1] - LONGEST_SEGMENT_M / 2
         settled = (np.sqrt(squared_m[best]) <= others_m) | (candidates == len(self._segments))
         return tried[best], fraction[best], settled
-
-
-def in_space(lonlat: Floats) -> Floats:
-    """Give places as x, y and z, in metres from the centre of the Earth."""
-    lon, lat = np.radians(lonlat).T
-    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return unit * (1000 * EARTH_RADIUS_KM)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

@@ -11,6 +11,7 @@ from data_pipeline.errors import InputError, check_number, listed, warn
 from data_pipeline.geodesy import WGS84, positions
 from data_pipeline.read.layers import LayerSource, read_layer
 from data_pipeline.read.limits import check_matrix_size
+from data_pipeline.read.places import Extent, check_overlap
 from data_pipeline.roads.matrix import route_matrix
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.segments import Snaps
@@ -21,8 +22,8 @@ from data_pipeline.travel.times import TravelTimes
 
 # A point further than this from the roads is reported;
 FAR_FROM_ROADS_M = 500
-# a layer with no point nearer than this lies in the wrong place.
-_ELSEWHERE_M = 50_000
+# a layer further than this lies in the wrong place.
+_ELSEWHERE_KM = 50
 
 
 def drive_times(
@@ -100,7 +101,8 @@ def join_roads(roads: Roads, layer: gpd.GeoDataFrame, name: str) -> Joined:
     if blank.any() or not np.isfinite(lonlat).all():
         lost = layer.index[blank] if blank.any() else layer.index[~np.isfinite(lonlat).all(axis=1)]
         raise InputError(f"These {name} have no position: {listed(lost)}. Mend or drop them.")
-    _refuse_elsewhere(roads, lonlat, name)
+    here, there = Extent.of_points(lonlat), roads.layout.extent
+    check_overlap(here, there, f"the {name}", "the roads", margin_km=_ELSEWHERE_KM)
     snaps = roads.layout.snap(lonlat)
     far = snaps.off_road_m > FAR_FROM_ROADS_M
     if far.any():
@@ -117,22 +119,3 @@ def join_roads(roads: Roads, layer: gpd.GeoDataFrame, name: str) -> Joined:
             name=f"{name}_far_from_roads",
         )
     return Joined(lonlat, snaps)
-
-
-def _refuse_elsewhere(roads: Roads, lonlat: Floats, name: str) -> None:
-    if roads.layout.comes_within(lonlat, _ELSEWHERE_M):
-        return
-    swapped = roads.layout.comes_within(lonlat[:, ::-1], _ELSEWHERE_M)
-    mend = (
-        "Latitude and longitude seem to be swapped in one of them."
-        if swapped
-        else "Check the CRS of each, and that the roads cover the region."
-    )
-    here, there = (
-        "latitude {1:.2f}, longitude {0:.2f}".format(*points[len(points) // 2])
-        for points in (lonlat, roads.layout.lonlat)
-    )
-    raise InputError(
-        f"The {name} and the roads do not overlap: the {name} lie near {here}, and the roads near "
-        f"{there}. {mend}"
-    )

@@ -60,9 +60,9 @@ def test_the_numbers_are_the_same_when_a_worker_dies(client, case, tmp_path, mon
         if rows.start == 64 and not note.exists():
             note.touch()
             os._exit(1)
-        return matrix._block(job, rows)  # The worker has its own, unpatched module.
+        return matrix._dense_block(job, rows)  # The worker has its own, unpatched module.
 
     monkeypatch.setattr(matrix, "_BLOCK_ENTRIES", 1)
-    monkeypatch.setattr(matrix, "_block", dying_once)
+    monkeypatch.setattr(matrix, "_dense_block", dying_once)
     np.testing.assert_array_equal(drive_times(*case, client=client).to_numpy(), here)
     assert note.exists()

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from data_pipeline.errors import InputError
 from data_pipeline.roads import hierarchy, matrix, search
 from data_pipeline.roads.matrix import route_matrix
 from data_pipeline.roads.routes import route_lines
@@ -157,3 +158,10 @@ def test_a_large_matrix_is_held_in_single_precision(monkeypatch):
     single = drive_times(roads, places, places).minutes
     assert (double.dtype, single.dtype) == (np.float64, np.float32)
     np.testing.assert_allclose(single, double, rtol=1e-7)
+
+
+def test_a_cut_off_that_keeps_too_much_is_refused(monkeypatch):
+    monkeypatch.setattr(matrix, "MOST_STORED_TRIPS", 899)
+    places = scattered(30, 400, 0)
+    with pytest.raises(InputError, match="More than 899 trips are within max_min=60"):
+        drive_times(grid_roads(5), places, places, max_min=60)

@@ -106,9 +106,9 @@ def test_the_cut_off_were_reached_before_and_are_not_now(roads):
 
 
 def test_a_layer_in_the_wrong_place_is_refused(roads):
-    with pytest.raises(InputError, match=r"destinations and the roads do not overlap.*CRS"):
+    with pytest.raises(InputError, match=r"do not overlap: the destinations.*CRS"):
         drive_times(roads, STATION, points(A))
-    with pytest.raises(InputError, match=r"origins lie near latitude 8\.70.*swapped"):
+    with pytest.raises(InputError, match=r"the origins, around 8\.70°N.*swapped"):
         drive_times(roads, points(A, home=HOME[::-1]), HOMES)
 
 
