@@ -12,6 +12,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from data_pipeline.errors import InputError
+from data_pipeline.read.towns import read_towns
 from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.times import as_travel_times
@@ -20,7 +21,6 @@ from geotool.export.frame import Frame, frame_around
 from geotool.export.maps import plot_comparison
 from geotool.export.style import to_bytes
 from geotool.export.terrain import nearest_road_names, relief
-from geotool.export.towns import read_towns
 from tests.geotool.export.plans import HOSTILE_NAMES, UTM, WEST_M, bare, strip
 
 STREET = """<?xml version="1.0"?><osm version="0.6">
