@@ -14,7 +14,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Polygon, Rectangle
 
 from geotool.export import palette
-from geotool.export.panel import MARKERS, DotScale
+from geotool.export.dots import DotScale
+from geotool.export.panel import MARKERS
 from geotool.export.scene import DRAWN, Layer
 from geotool.export.shapes import AREAS, LINES
 from geotool.export.style import plain
@@ -75,7 +76,7 @@ def _demand_rows(demands: Sequence[Layer]) -> list[Row]:
 def _dot_rows(demand: Layer, dots: DotScale, counted: str) -> list[Row]:
     if dots.uniform:
         return []
-    largest = round_down(dots.most_weight)
+    largest = round_down(dots.most_weight, range(1, 10))
     least = demand.weights[demand.weights > 0].min(initial=largest)
     weights = [
         w for w in (largest, round_down(largest / 4), round_down(largest / 20)) if w >= least
@@ -85,8 +86,8 @@ def _dot_rows(demand: Layer, dots: DotScale, counted: str) -> list[Row]:
         size_pt = float(dots.diameters_pt(np.array(weight)))
         key = partial(_symbol, Look("", palette.MUTED, size_pt=size_pt, edge="none"))
         rows.append(Row(amount(weight), key, height_in=max(0.19, size_pt / 72 + 0.04)))
-    if demand.dimension == AREAS and (demand.weights == 0).any():
-        rows.append(Row("None: pale or blank", _empty_cell))
+    if demand.dimension == AREAS and (demand.weights < dots.thin_weight).any():
+        rows.append(Row("Few or none: pale", _pale_cell))
     return rows
 
 
@@ -108,8 +109,8 @@ def _cell(look: Look, axes: Axes, y: float) -> None:
     _dot(look, axes, y)
 
 
-def _empty_cell(axes: Axes, y: float) -> None:
-    _swatch(axes, y, palette.IN_TIME[1], palette.EMPTY_TINT)
+def _pale_cell(axes: Axes, y: float) -> None:
+    _swatch(axes, y, palette.IN_TIME[1], palette.PALE_TINT)
 
 
 def _line(look: Look, axes: Axes, y: float) -> None:

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 from data_pipeline.errors import InputError
 from geotool.export import legend, palette
 from geotool.export.charts import plot_loads, plot_minutes
+from geotool.export.dots import DotScale, dot_scale
 from geotool.export.findings import comparison_title, map_subtitle
 from geotool.export.frame import Frame
-from geotool.export.panel import DotScale, dot_scale, draw_panel
+from geotool.export.panel import draw_panel
 from geotool.export.scene import Layer, can_map, credits_of, frame_results, layers_of
 from geotool.export.style import (
     MARGIN_IN,

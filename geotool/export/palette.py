@@ -27,6 +27,6 @@ MINOR_ROAD = "#969ca3"
 CLOSED_ROAD = "#111111"
 DENSITY = ("#efe6f3", "#d0b9de", "#a783c2", "#7a4fa0", "#47216e")
 
-# How strongly a cell takes its colour, where people live and where nobody does.
-TINT = 0.22
-EMPTY_TINT = 0.09
+# How strongly a cell takes its colour, where people live and where few or none do.
+TINT = 0.25
+PALE_TINT = 0.11

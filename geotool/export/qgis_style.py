@@ -14,7 +14,7 @@ import pyproj
 
 from geotool.export import palette
 from geotool.export.shapes import AREAS, LINES, POINTS
-from geotool.export.themes import Condition, Look, Theme
+from geotool.export.themes import CROWDED_QUANTILE, Condition, Look, Theme
 
 QGIS_VERSION = "3.22.0"
 
@@ -72,7 +72,7 @@ def _looks(theme: Theme, dimension: int) -> list[tuple[Look, float]]:
     alpha = palette.TINT if dimension == AREAS else 1.0
     return [
         *((replace(look, where=(*look.where, some)), alpha) for look in theme.looks),
-        (Look("No demand, in reach", palette.IN_TIME[1], (none, covered)), palette.EMPTY_TINT),
+        (Look("No demand, in reach", palette.IN_TIME[1], (none, covered)), palette.PALE_TINT / 2),
         (Look("No demand, out of reach", palette.MUTED, (none, missed)), 0.02),
     ]
 
@@ -133,7 +133,7 @@ def _add_symbol(
     else:
         kind, painter = "fill", "SimpleFill"
         stroke = "solid" if look.edge == palette.BORDER else "no"
-        options = {"color": colour, "outline_style": stroke, "outline_width": 1.2, **outline}
+        options = {"color": colour, "outline_style": stroke, "outline_width": 0.8, **outline}
     symbol = add(symbols, "symbol", type=kind, name=name, alpha=1, clip_to_extent=1)
     symbol_layer = add(symbol, "layer", enabled=1, **{"class": painter})
     _add_options(symbol_layer, options)
@@ -145,21 +145,21 @@ def dot_formula(demand: gpd.GeoDataFrame, dimension: int) -> str:
     weights = demand["weight"][demand["weight"] > 0]
     if weights.empty or demand.geometry.isna().all():
         return ""
-    relative = f'min(2, sqrt("weight" / {weights.quantile(0.98):.6g}))'
+    relative = f'min(2, sqrt("weight" / {weights.quantile(CROWDED_QUANTILE):.6g}))'
     if dimension != AREAS:
         return f"max(2.5, 5 * {relative})"
     some = demand.geometry.dropna().iloc[:: 1 + len(demand) // 50]
     sphere = pyproj.Geod(ellps="WGS84")
     cell_m = statistics.median(abs(sphere.geometry_area_perimeter(cell)[0]) ** 0.5 for cell in some)
     cell_pt = f"coalesce({cell_m * _PT_PER_M:.0f} / @map_scale, 5)"
-    return f"max(1.2, min(1.25 * {cell_pt}, 20) * {relative})"
+    return f"max(0.8, min(0.75 * {cell_pt} + 2, 20) * {relative})"
 
 
 def _add_dot(symbol: Element, number: int, look: Look, size: str) -> None:
     """Put a dot in the middle of each cell, as the printed map does."""
     middle = add(symbol, "layer", enabled=1, **{"class": "CentroidFill", "pass": 1})
     _add_options(middle, {"point_on_all_parts": 0, "clip_points": 0})
-    dot = replace(look, edge=look.colour, size_pt=3.0)
+    dot = replace(look, edge=look.colour, size_pt=1.0)
     _define(_add_symbol(middle, f"@{number}@1", dot, POINTS, 1.0), "size", size)
 
 

@@ -13,6 +13,7 @@ import shapely
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import InputError
+from data_pipeline.helicopters import HELICOPTERS
 from geotool.export.frame import Frame, frame_around
 from geotool.export.shapes import Shapes, dimension
 from geotool.export.tables import is_layer
@@ -195,5 +196,7 @@ def _has_osm_ids(layer: pd.DataFrame) -> bool:
 def setting(summary: Mapping[str, Any]) -> str:
     """Name the vehicle and the scenario: "Ambulance · Scenario: earthquake"."""
     vehicle, scenario = summary.get("vehicle"), summary.get("scenario")
+    if vehicle in HELICOPTERS:
+        vehicle = f"helicopter {vehicle}"
     parts = [vehicle and heading(vehicle), scenario and f"Scenario: {scenario}".replace("_", " ")]
     return " · ".join(part for part in parts if part)

@@ -17,6 +17,9 @@ from geotool.export.words import heading
 
 Shape = Literal["circle", "square", "triangle", "diamond", "plus", "cross"]
 
+# A crowded cell is at this quantile of the weights, and a thin one under this share of it.
+CROWDED_QUANTILE, THIN_SHARE = 0.98, 0.015
+
 _ROLES: dict[str, tuple[str, Shape, float]] = {
     "base": ("base", "square", 8.5),
     "ambulance": ("ambulance base", "square", 8.5),
@@ -147,7 +150,7 @@ def _unreached_look(summary: Mapping[str, Any], colours_used: set[str]) -> Look:
     colour = palette.UNREACHED if palette.LATE[1] in colours_used else palette.LATE[1]
     if cut_off_min := summary.get("cut_off_min"):
         return Look(f"Over {cut_off_min:g} min", colour, never, alarm=True)
-    label = "Cut off by road" if summary.get("vehicle") == "ambulance" else "Not reached"
+    label = "Cut off: no route" if summary.get("vehicle") == "ambulance" else "Not reached"
     return Look(label, colour, never, "cross", alarm=True)
 
 

@@ -25,7 +25,7 @@ from geotool.export.scene import DRAWN, Layer, credits_of, frame_results, layers
 from geotool.export.shapes import POINTS, outlines
 from geotool.export.tables import flat_table, plain_values, strict
 from geotool.export.terrain import relief, shadow_image
-from geotool.export.themes import Look, theme_for
+from geotool.export.themes import CROWDED_QUANTILE, THIN_SHARE, Look, theme_for
 from geotool.export.words import column_percent, heading
 
 if TYPE_CHECKING:
@@ -96,7 +96,9 @@ def map_data(
         "northDegrees": frame.north_deg(),
         "relief": None if elevation is None else _relief_url(relief(elevation, frame)),
         "colours": {"land": palette.LAND, "outside": palette.OUTSIDE, "ink": palette.INK},
-        "tint": [palette.EMPTY_TINT, palette.TINT],
+        "tint": {"pale": palette.PALE_TINT, "full": palette.TINT},
+        "crowdedQuantile": CROWDED_QUANTILE,
+        "thinShare": THIN_SHARE,
         "credits": " · ".join(credits_of(results.values())),
         "plans": plans,
         "store": packer.store,

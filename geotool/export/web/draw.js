@@ -85,21 +85,22 @@ function drawTints(pen, view, layer) {
   const { shapes, weights } = layer;
   layer.looks.forEach((look, code) => {
     const rings = inView(view, shapes, layer.rings[code]);
-    const livedIn = (ring) => weights[shapes.rows[ring]] > 0;
-    fillAreas(pen, view, shapes, rings.filter(livedIn), look.colour, data.tint[1]);
-    if (!look.alarm) fillAreas(pen, view, shapes, rings.filter((ring) => !livedIn(ring)), look.colour, data.tint[0]);
+    const isFull = (ring) => weights[shapes.rows[ring]] >= data.thinShare * layer.crowded;
+    const isPale = (ring) => !isFull(ring) && (weights[shapes.rows[ring]] > 0 || !look.alarm);
+    fillAreas(pen, view, shapes, rings.filter(isFull), look.colour, data.tint.full);
+    fillAreas(pen, view, shapes, rings.filter(isPale), look.colour, data.tint.pale);
   });
 }
 
 // A dot's area is proportional to its weight, between a least and a greatest size.
 function drawDots(pen, view, layer) {
   const { shapes, weights, crowded } = layer;
-  const spacing = (0.3 * data.size[0] * view.scale) / Math.sqrt(shapes.count);
-  const cell = layer.dimension === AREAS ? layer.cellWidth * view.scale : Math.max(4, spacing);
-  const usual = Math.min(0.65 * cell, layer.uniform ? 4 : 14);
-  const least = layer.dimension === AREAS ? Math.min(0.1 * cell, 1.5) + 0.2 : 1.5;
+  const ofSpacing = (0.125 * data.size[0] * view.scale) / Math.sqrt(layer.dotCount);
+  const ofCell = layer.dimension === AREAS ? 0.38 * layer.cellWidth * view.scale + 0.9 : 2;
+  const usual = Math.min(Math.max(ofCell, ofSpacing), layer.uniform ? 4 : 14);
+  const least = layer.dimension === AREAS ? Math.min(0.18 * usual, 1.5) : 1.5;
   layer.looks.forEach((look, code) => {
-    const floor = look.shape === "cross" ? 2.8 : least * (look.alarm ? 1.5 : 1);
+    const floor = look.shape === "cross" ? 2.8 : least;
     const hasDot = (ring) => weights[shapes.rows[ring]] > 0 && shapes.rows[ring - 1] !== shapes.rows[ring];
     const trace = (ring) => {
       const radius = usual * Math.min(2, Math.sqrt(weights[shapes.rows[ring]] / crowded));
@@ -116,7 +117,7 @@ function drawPlain(pen, view, layer) {
   layer.looks.forEach((look, code) => {
     const rings = inView(view, shapes, layer.rings[code]);
     if (layer.name === "towns") return;
-    if (layer.name === "region") strokeLines(pen, view, shapes, rings, look.edge, 1.2);
+    if (layer.name === "region") strokeLines(pen, view, shapes, rings, look.edge, 1);
     else if (layer.dimension === AREAS) fillAreas(pen, view, shapes, rings, look.colour, 0.5);
     else if (layer.dimension === LINES) strokeLines(pen, view, shapes, rings, look.colour, look.size_pt * PX_PER_PT * thicken);
     else for (const ring of rings) drawSymbol(pen, look, ...middleOf(view, shapes, ring));

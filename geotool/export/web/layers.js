@@ -46,7 +46,8 @@ function measureDemand(layer) {
   const { boxes, count } = layer.shapes;
   layer.weights = layer.columns.get("weight");
   const weights = Float64Array.from(layer.weights.filter((weight) => weight > 0)).sort();
-  layer.crowded = weights[Math.floor(0.98 * weights.length)] ?? 1;
+  layer.crowded = weights[Math.floor(data.crowdedQuantile * weights.length)] ?? 1;
+  layer.dotCount = weights.length;
   layer.uniform = weights[0] === weights.at(-1);
   const widths = Float64Array.from({ length: count }, (_, ring) => boxes[4 * ring + 2] - boxes[4 * ring]);
   layer.cellWidth = widths.sort()[count >> 1];
