@@ -2,6 +2,7 @@ from data_pipeline.demand.grid import make_grid as make_grid
 from data_pipeline.demand.incidents import count_incidents as count_incidents
 from data_pipeline.demand.population import count_population as count_population
 from data_pipeline.demand.population import population_centres as population_centres
+from data_pipeline.demand.population import spread_population as spread_population
 from data_pipeline.demand.simulate import simulate_incidents as simulate_incidents
 from data_pipeline.errors import DataWarning as DataWarning
 from data_pipeline.errors import GeotoolError as GeotoolError
@@ -32,7 +33,7 @@ from data_pipeline.travel.walking import walk_times as walk_times
 from geotool.examples import example_folder as example_folder
 from geotool.export.charts import plot_loads as plot_loads
 from geotool.export.charts import plot_minutes as plot_minutes
-from geotool.export.charts import plot_tradeoff as plot_tradeoff
+from geotool.export.charts import plot_trade_off as plot_trade_off
 from geotool.export.maps import plot_comparison as plot_comparison
 from geotool.response.comparison import compare_bases as compare_bases
 from geotool.response.mission_rules import MissionRules as MissionRules

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class Backdrop:
     """What a map shows besides the plan. None of it changes a result.
 
+    `towns` are points with a `name`, the most important first.
     `credits` are lines for the foot of each map: data sources, and what is simulated.
     """
 
@@ -24,4 +25,5 @@ class Backdrop:
     elevation: Elevation | None = None
     landing_sites: gpd.GeoDataFrame | None = None
     hospitals: gpd.GeoDataFrame | None = None
+    towns: gpd.GeoDataFrame | None = None
     credits: tuple[str, ...] = ()

@@ -11,13 +11,14 @@ import pandas as pd
 
 from data_pipeline.demand.grid import make_grid
 from data_pipeline.errors import InputError, check_number, suggest
-from data_pipeline.geodesy import WGS84, as_points, great_circle_km, positions
+from data_pipeline.geodesy import WGS84, as_points, great_circle_km, metric_crs, positions
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.landing.sites import usable_sites
 from geotool.study.layers import Layers
 from geotool.study.options import at
 
 _SAME_PLACE_KM = 0.001
+_NEARBY_M = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ def read_candidates(
         points, prefix = _points(layers, entry, helicopter, night)
         if points.empty:
             raise InputError("there are none in the region. Use a smaller spacing, or other sites.")
+    if prefix:
+        points = _named(points, layers.towns)
     if existing is None:
         return Candidates(points, [])
     with at("existing:"):
@@ -74,6 +77,19 @@ def _inside(cells: gpd.GeoDataFrame, region: gpd.GeoDataFrame) -> gpd.GeoDataFra
     points = as_points(cells)[["geometry"]]
     _, inside = points.sindex.query(region.geometry.to_crs(points.crs), predicate="intersects")
     return points.iloc[np.unique(inside)].to_crs(WGS84)
+
+
+def _named(points: gpd.GeoDataFrame, towns: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame:
+    """Call each unnamed site after the town nearby, which tells a planner more than a number."""
+    names = pd.Series("Site " + points.index.astype(str), points.index)
+    if towns is not None and len(towns):
+        crs = metric_crs(positions(points))
+        near, town = towns.to_crs(crs).sindex.nearest(
+            points.geometry.to_crs(crs), return_all=False, max_distance=_NEARBY_M
+        )
+        names.iloc[near] = ("Near " + towns["name"].astype(str)).to_numpy()[town]
+    own = points.get("name")
+    return points.assign(name=names if own is None else own.where(own.fillna("") != "", names))
 
 
 def _with_name(points: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -12,7 +12,7 @@ import shapely
 
 from data_pipeline.demand.grid import make_grid
 from data_pipeline.demand.incidents import count_incidents
-from data_pipeline.demand.population import population_outline, spread_population
+from data_pipeline.demand.population import count_population, population_outline, spread_population
 from data_pipeline.errors import InputError, check_choice
 from data_pipeline.geodesy import WGS84, metric_crs, positions
 from data_pipeline.helicopters import Helicopter
@@ -23,6 +23,7 @@ from data_pipeline.read.incidents import read_incidents
 from data_pipeline.read.layers import read_layer
 from data_pipeline.read.places import check_overlap
 from data_pipeline.read.points import read_points
+from data_pipeline.read.towns import read_towns
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.backdrop import Backdrop
@@ -33,7 +34,7 @@ from geotool.study.schema import StudyFile
 _READERS: dict[str, Any] = {
     "region": read_layer,
     "roads": read_roads,
-    "population": spread_population,
+    "population": count_population,
     "incidents": read_incidents,
     "landing_sites": find_landing_sites,
 }
@@ -189,6 +190,20 @@ class Layers:
         with at("[data] hospitals:"):
             return self.points(self.inputs["hospitals"], osm_kind="hospital")
 
+    @cached_property
+    def towns(self) -> gpd.GeoDataFrame | None:
+        """Named places, for labels: the study's own, or those in its OpenStreetMap roads."""
+        source = self.inputs.get("towns") or self.inputs.get("roads")
+        if source and source.is_osm:
+            return read_towns(source.path)
+        if "towns" not in self.inputs:
+            return None
+        with at("[data] towns:"):
+            towns = self.points(self.inputs["towns"]).rename(columns=str.lower)
+            if "name" not in towns:
+                raise InputError('has no names. Point to them with columns = { name = "..." }.')
+        return towns
+
     def points(self, source: Input, osm_kind: str = "ambulance_station") -> gpd.GeoDataFrame:
         """Read a point layer, or the facilities of one kind in an OpenStreetMap extract."""
         if source.is_osm:
@@ -206,6 +221,7 @@ class Layers:
             elevation=self.elevation,
             landing_sites=self.landing_sites(helicopter) if helicopter else None,
             hospitals=self.hospitals if "hospitals" in self.inputs else None,
+            towns=self.towns,
             credits=tuple(self._study.credits),
         )
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from data_pipeline.errors import InputError
+from data_pipeline.errors import DataWarning, InputError
 from data_pipeline.progress import progress
 from geotool.export.folder import export_study
 from geotool.export.maps import plot_comparison
@@ -119,5 +120,7 @@ def _tables(workspace: Workspace) -> dict[str, pd.DataFrame]:
         tables["hospitals"] = layers.hospitals
     plans = {name: each for name, each in workspace.results.items() if isinstance(each, Plan)}
     if len(plans) > 1:
-        tables["comparison"] = compare_plans(plans)
+        # Its one warning is of differing thresholds. A study sets them, and the table shows them.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            tables["comparison"] = compare_plans(plans)
     return tables

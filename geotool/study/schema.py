@@ -49,6 +49,7 @@ class Data(Section):
     elevation: Source | list[str] | None = None
     landing_sites: Source | None = None
     hospitals: Source | None = None
+    towns: Source | None = None
 
 
 class Grid(Section):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from data_pipeline.errors import InputError, check_choice
 from data_pipeline.travel.times import TravelTimes
-from geotool.export.charts import plot_tradeoff
+from geotool.export.charts import plot_trade_off
 from geotool.results.plan import Plan
 from geotool.siting.alternatives import next_best
 from geotool.siting.closures import closure_losses
@@ -113,7 +113,7 @@ class SitingJob(MatrixJob):
             tables["trade_off"] = trade_off(
                 self.model, *arguments, **{**self.options, **self.sweep}
             )
-            self.workspace.pictures[f"{self.name}_trade_off"] = plot_tradeoff(tables["trade_off"])
+            self.workspace.pictures[f"{self.name}_trade_off"] = plot_trade_off(tables["trade_off"])
         if "next_best" not in self.table:
             return _with_tables(self.model(*arguments, **self.options), **tables)
         best, *others = next_best(self.model, *arguments, **self.alternatives, **self.options)
