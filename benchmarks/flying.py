@@ -14,6 +14,8 @@ from benchmarks.harness import peak_memory_gb, print_header, print_row, shared_f
 from data_pipeline.demand.grid import make_grid
 from data_pipeline.errors import DataWarning
 from data_pipeline.landing.sites import find_landing_sites, usable_sites
+from data_pipeline.read.elevation import read_elevation
+from data_pipeline.travel.flight_trips import flight_trips
 from data_pipeline.travel.flying import flight_times
 
 
@@ -49,6 +51,12 @@ def alps():
     report("Alps: great circle", lambda: flight_times(*ends))
     report("Alps: best of 2,000 sites", lambda: flight_times(*ends, landing_sites=sites))
     report("Alps: under 2,500 m", lambda: flight_times(*ends, elevation=ground, ceiling_m=2500))
+    trips = flight_trips(
+        swiss_places(20, 0), swiss_places(100, 1), elevation=ground, ceiling_m=2500
+    )
+    routes = shapely.segmentize(trips.geometry.dropna().array, 0.001)
+    top_m = np.nanmax(read_elevation(ground).at(shapely.get_coordinates(routes)))
+    print_row(f"Alps: highest ground crossed is {top_m:,.0f} m", f"{len(routes):,} routes", "", "")
 
 
 def large():

@@ -23,11 +23,22 @@ from data_pipeline.read.elevation import Elevation, ElevationSource, read_elevat
 from data_pipeline.read.files import existing_file, local_path
 from data_pipeline.read.flags import read_flags
 from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.read.names import with_standard_names
 from data_pipeline.read.osm import is_osm_file
 from data_pipeline.read.osm_features import read_features, region_outline
 from data_pipeline.read.places import check_overlap
 
-_COLUMNS = ["name", "kind", "usable", "night", "reason", "declared", "clear_m", "slope_deg"]
+_COLUMNS = [
+    "name",
+    "kind",
+    "usable",
+    "night",
+    "reason",
+    "declared",
+    "clear_m",
+    "slope_deg",
+    "height_m",
+]
 
 
 def find_landing_sites(
@@ -76,7 +87,7 @@ def find_landing_sites(
         heights.report_gaps(lonlat, sites.index, "landing sites", "Their slope is not checked.")
     if not sites["usable"].any():
         warn(_none_usable(sites))
-    return sites[list(dict.fromkeys([*_COLUMNS, "height_m", *sites.columns]))]
+    return sites[list(dict.fromkeys([*_COLUMNS, *sites.columns]))]
 
 
 def usable_sites(landing_sites: LayerSource, *, night: bool = False) -> gpd.GeoDataFrame:
@@ -140,7 +151,7 @@ def _read_osm(source: Any) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
 
 
 def _read_own(source: LayerSource) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
-    sites = read_layer(source)
+    sites = with_standard_names(read_layer(source), _COLUMNS, {})
     if sites.geometry.name != "geometry":
         sites = sites.rename_geometry("geometry")
     declared = shapely.get_dimensions(sites.geometry.array) == 0

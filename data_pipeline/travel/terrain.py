@@ -20,7 +20,7 @@ _NUDGE_CELLS = 3
 class Terrain:
     """A grid around some places, in the gnomonic projection.
 
-    A cell is blocked if any of its ground is above the ceiling.
+    A cell is blocked if the centre of any pixel in it is above the ceiling.
     """
 
     def __init__(self, elevation: Elevation, ceiling_m: float, places: Floats) -> None:

@@ -166,6 +166,12 @@ def test_an_own_layer_keeps_its_ids_and_columns_and_is_not_changed():
     assert own.equals(before)
 
 
+def test_own_columns_are_known_in_any_case():
+    sites = find_landing_sites(points((0, 0), NAME=["Pad"], Night=["no"]))
+    assert sites.loc[0, ["name", "night"]].tolist() == ["Pad", False]
+    assert "NAME" not in sites
+
+
 def test_a_region_keeps_its_own_sites():
     region = layer(shapely.box(-10, -10, 10, 10))
     assert find_landing_sites(points((0, 0), (50, 0)), region=region).index.tolist() == [0]
