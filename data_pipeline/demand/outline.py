@@ -12,8 +12,9 @@ from data_pipeline.demand.from_raster import strips
 from data_pipeline.read.limits import check_outline_size
 from data_pipeline.read.population_raster import PopulationRaster
 
-# Larger rasters are outlined in blocks of pixels, which keeps the polygon light.
-_MOST_BLOCKS = 2_000_000
+# Large or speckled rasters are outlined in blocks of pixels, which keeps the polygon light.
+_MOST_BLOCKS = 30_000_000
+_MOST_EDGES = 100_000
 _ZEROS_ON_RIM = 0.25
 
 
@@ -31,6 +32,8 @@ def raster_outline(raster: PopulationRaster) -> shapely.MultiPolygon:
     zeros = known & ~lived
     rim = np.concatenate([zeros[0], zeros[-1], zeros[:, 0], zeros[:, -1]])
     area = lived if known.all() or rim.mean() > _ZEROS_ON_RIM else known
+    while np.count_nonzero(np.diff(area)) > _MOST_EDGES:
+        area, side = _any_in_block(area, 2), 2 * side
     patches = rasterio.features.shapes(area.view(np.uint8), mask=area)
     outline = shapely.MultiPolygon([shapely.geometry.shape(patch) for patch, _ in patches])
     return shapely.transform(
@@ -39,6 +42,6 @@ def raster_outline(raster: PopulationRaster) -> shapely.MultiPolygon:
 
 
 def _any_in_block(marks: Bools, side: int) -> Bools:
-    for axis in 0, 1:
+    for axis in (0, 1) if side > 1 else ():
         marks = np.logical_or.reduceat(marks, np.arange(0, marks.shape[axis], side), axis=axis)
     return marks

@@ -97,6 +97,7 @@ def _points(records: Records, pair: tuple[Hashable, Hashable], is_projected: boo
         lon, lat = (records.frame[column] for column in pair)
         xy = np.column_stack([_angles(lon, "EW"), _angles(lat, "NS")])
         check_degrees(xy, records.source, pair)
+    values.release_memory()
     return np.where(np.isfinite(xy).all(axis=1), shapely.points(xy), None)
 
 

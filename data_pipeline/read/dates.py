@@ -50,6 +50,9 @@ _RESPELLINGS = (
     (r"(?i)(^|\s)(\d\d?) ?([ap]m)$", r"\1\2:00 \3"),
 )
 _EXCEL_DAY_ZERO = np.datetime64("1899-12-30", "us")
+# Excel and Access keep a time of day as a moment on their day zero.
+DAY_ZERO = r"\b(1899|1900)\b"
+_ROWS_AT_ONCE = 100_000
 _NOT_A_TIME = np.datetime64("NaT", "us")
 
 
@@ -99,8 +102,7 @@ def _read(
     date, seconds, offset_min = _split(text)
     if clock is not None:
         own_date, seconds_of_clock, offset_min = _split(clock)
-        # Excel and Access keep a time of day as a moment on their day zero.
-        is_day_zero = values.matches(own_date, r"\b(1899|1900)\b")
+        is_day_zero = values.matches(own_date, DAY_ZERO)
         date = pc.if_else(is_day_zero, date, pc.coalesce(own_date, date))
         seconds = np.where(values.is_blank(clock), seconds, seconds_of_clock)
     days, is_utc = _read_dates(date, name, day_first)
@@ -123,6 +125,10 @@ def _as_clock(text: values.Text) -> values.Text:
 
 def _split(text: values.Text) -> tuple[values.Text, Floats, Floats]:
     """Part each cell into its date, its seconds since midnight, and its offset in minutes."""
+    if len(text) > _ROWS_AT_ONCE:
+        starts = range(0, len(text), _ROWS_AT_ONCE)
+        dates, *rest = zip(*(_split(text[at : at + _ROWS_AT_ONCE]) for at in starts), strict=True)
+        return pa.concat_arrays(dates), np.concatenate(rest[0]), np.concatenate(rest[1])
     for pattern, replacement in _RESPELLINGS if not values.matches(text, ":").all() else ():
         text = pc.replace_substring_regex(text, pattern, replacement)
     parts = values.extract(pc.replace_substring(text, "\u202f", " "), _CLOCK)

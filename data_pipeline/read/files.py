@@ -71,6 +71,11 @@ def zip_members(file: Path) -> list[str]:
     return [name for name in names if not name.startswith("__MACOSX/")]
 
 
+def address_in_zip(file: Path, member: str) -> str:
+    """Give the name by which GDAL opens a file within an archive."""
+    return f"/vsizip/{{{file.absolute().as_posix()}}}/{member}"
+
+
 def read_bytes(file: Path) -> bytes:
     """Read a whole file, unpacking gzip, or a zip of one file."""
     with file.open("rb") as stream:

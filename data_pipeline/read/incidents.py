@@ -1,5 +1,6 @@
 """Call logs: where, when and how severe."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from data_pipeline.errors import InputError, listed, warn
 from data_pipeline.geodesy import as_points
 from data_pipeline.read import values
-from data_pipeline.read.dates import parse_times
+from data_pipeline.read.dates import DAY_ZERO, parse_times
 from data_pipeline.read.layers import LayerSource, finished, load_features
 from data_pipeline.read.names import find_column, key, missing_column, with_standard_names, words
 from data_pipeline.read.places import CrsLike
@@ -19,7 +20,7 @@ from data_pipeline.read.records import Records
 
 _MARGIN_KM = 25
 _TIME = ("time", "timestamp", "datetime", "zeitpunkt", "uhrzeit", "zeit", "heure", "hora", "ora")
-_DATE = ("date", "datum", "fecha", "data")
+_DATE = ("date", "datum", "fecha")
 _SEVERITY = (
     *("severity", "priority", "triage", "urgency", "acuity", "schweregrad", "priorität"),
     *("dringlichkeit", "gravité", "priorité", "gravedad", "prioridad", "gravità", "codice"),
@@ -30,7 +31,12 @@ _SEVERITY_WORDS = {
     "green": "green g minor low mild routine nonurgent nonemergency noncritical "
     "grun gruen vert verde groen niedrig leicht leger leve lieve baja",
 }
-_LOOKS_LIKE_DATE = r"\d[-./]\d\d?[-./]\d|\d{4}.*\pL{3}|\pL{3}.*\d{4}|^[34]\d{4}([.,]\d+)?$"
+_DATE_HINT = r"(date|datum|time|timestamp|zeit)\b|\b(fecha|data|dt|dttm|received|created|when)\b"
+_LOOKS_LIKE_DATE = (
+    r"\d[-/]\d\d?[-/]\d|\d\.\d\d?\.\d{4}|\d[-/. ]+\pL{3,}[-/., ]+\d|\pL{3}\.? \d\d?\w*,? \d"
+    r"|^[34]\d{4}([.,]\d+)?$|^20\d{6}|^1\d{9}(\d{3})?$"  # Excel's days, 20240131, Unix time.
+)
+_LOOKS_LIKE_CLOCK = r"(?i)\d[:h]\d\d|\d ?[ap]m|^\d\d?(\.[0-5]\d){1,2}$|^0[.,]\d+$|^\d{3,6}$"
 
 
 def read_incidents(
@@ -68,28 +74,32 @@ def read_incidents(
         decimal=decimal,
     )
     records = without_bad_rows(records, region, _MARGIN_KM, keep_strays)
-    found = {
-        "time": _times(records, day_first, time_zone),
-        "severity": _severity(records, severity),
-    }
     frame = with_standard_names(records.frame, ["impervious", "first_aid"], {})
-    for name, column in found.items():
-        if column is not None:
-            frame = with_standard_names(frame, [name], _replaced(records, name))
-            frame[name] = column
+    if used := _time_columns(frame, records.named):
+        frame = _with_column(frame, "time", _times(records, used, day_first, time_zone), used)
+    codes = records.named.get("severity", find_column(frame, _SEVERITY))
+    if codes is not None:
+        frame = _with_column(frame, "severity", _severity(records, codes, severity), [codes])
+    elif severity:
+        raise missing_column(records.source, "the severity", frame, '{"severity": "..."}')
     return as_points(finished(replace(records, frame=frame)))
 
 
-def _replaced(records: Records, role: str) -> dict[str, Hashable]:
-    """Move aside a column that has one of our names, where the user gave its role to another."""
-    return {role: records.named[role]} if role in records.named else {}
+def _with_column(
+    frame: pd.DataFrame, name: str, column: pd.Series, made_from: list[Hashable]
+) -> pd.DataFrame:
+    """Add one of our columns. A namesake that it was not made from is moved aside."""
+    namesake = find_column(frame, [name])
+    if namesake is not None:
+        new_name = name if namesake in made_from else f"{namesake}_in_file"
+        frame = frame.rename(columns={namesake: new_name})
+    return frame.assign(**{name: column.array})
 
 
-def _times(records: Records, day_first: bool | None, time_zone: str | None) -> pd.Series | None:
+def _times(
+    records: Records, used: list[Hashable], day_first: bool | None, time_zone: str | None
+) -> pd.Series:
     frame = records.frame
-    used = _time_columns(frame, records.named)
-    if not used:
-        return None
     name = f"column {used[0]!r} of {records.source}"
     clock = frame[used[1]] if len(used) > 1 else None
     times = parse_times(
@@ -111,36 +121,45 @@ def _times(records: Records, day_first: bool | None, time_zone: str | None) -> p
 def _time_columns(frame: pd.DataFrame, named: Mapping[str, Hashable]) -> list[Hashable]:
     """Find the column with the date, followed by that with the time of day if it is another."""
     time = named.get("time", find_column(frame, _TIME))
-    if time is not None and "date" not in named and _holds(frame[time], _LOOKS_LIKE_DATE):
-        is_on_day_zero = _holds(frame[time], r"\b(1899|1900)\b")
-        if not is_on_day_zero:
-            return [time]
+    if time is not None and "date" not in named and _has_dates(frame[time]):
+        return [time]
     date = named.get("date") or _date_column(frame)
-    if time is None and date is not None:
-        clocks = (each for each in frame.columns if each != date and set(_TIME) & set(words(each)))
-        partner = [word for word in words(date) if word not in _DATE]
-        time = next((each for each in clocks if _is_clock_of(frame[each], partner)), None)
-        if _holds(frame[date], r"\d:\d\d") and not _holds(frame[date], "00:00:00|12:00:00 AM"):
-            time = None
-    return [column for column in dict.fromkeys([date, time]) if column is not None]
+    if date is None or date == time:
+        return [] if time is None else [time]
+    clock = named.get("time") or _clock_column(frame, date)
+    return [date] if clock is None else [date, clock]
 
 
 def _date_column(frame: pd.DataFrame) -> Hashable | None:
-    usual = find_column(frame, _DATE[:-1])  # "Data" is a date only if it looks like one.
+    usual = find_column(frame, _DATE)
     if usual is not None:
         return usual
-    hints = {*_DATE, *_TIME, "dt", "dttm", "received", "created", "when"}
-    for column in frame.columns:
-        is_hinted = hints & set(words(column)) or key(column).endswith(("date", "datum", "zeit"))
-        if is_hinted and "birth" not in key(column) and _holds(frame[column], _LOOKS_LIKE_DATE):
-            return column  # type: ignore[no-any-return]
+    columns: list[Hashable] = list(frame.columns)
+    hinted = (column for column in columns if re.search(_DATE_HINT, " ".join(words(column))))
+    return next(
+        (each for each in hinted if "birth" not in key(each) and _has_dates(frame[each])), None
+    )
+
+
+def _clock_column(frame: pd.DataFrame, date: Hashable) -> Hashable | None:
+    """Find "Time" or "Call time" to go with "Call date", but not "Response time"."""
+    subject = [word for word in words(date) if word not in (*_DATE, "data")]
+    columns: list[Hashable] = [column for column in frame.columns if column != date]
+    for column in columns:
+        others = [word for word in words(column) if word not in _TIME]
+        goes_with_date = others != words(column) and others in (
+            [],
+            subject,
+            ["call"],
+            ["of", "day"],
+        )
+        if goes_with_date and _holds(frame[column], _LOOKS_LIKE_CLOCK):
+            return column
     return None
 
 
-def _is_clock_of(column: pd.Series, date_words: list[str]) -> bool:
-    """Tell "Call time", which goes with "Call date", from "Response time", which does not."""
-    own_words = [word for word in words(column.name) if word not in _TIME]
-    return own_words in (date_words, ["call"], ["of", "day"]) and _holds(column, r"\d[:h]\d\d")
+def _has_dates(column: pd.Series) -> bool:
+    return _holds(column, _LOOKS_LIKE_DATE) and not _holds(column, DAY_ZERO)
 
 
 def _holds(column: pd.Series, pattern: str) -> bool:
@@ -149,20 +168,14 @@ def _holds(column: pd.Series, pattern: str) -> bool:
     return bool(2 * found.sum() > len(found))
 
 
-def _severity(records: Records, mapping: Mapping[Any, str] | None) -> pd.Series | None:
-    column = records.named.get("severity", find_column(records.frame, _SEVERITY))
-    if column is None:
-        if mapping:
-            example = '{"severity": "..."}'
-            raise missing_column(records.source, "the severity", records.frame, example)
-        return None
+def _severity(records: Records, column: Hashable, mapping: Mapping[Any, str] | None) -> pd.Series:
     levels = {word: level for level, text in _SEVERITY_WORDS.items() for word in text.split()}
     for code, level in (mapping or {}).items():
         if key(level) not in _SEVERITY_WORDS:
             raise InputError(f'severity maps {code!r} to {level!r}. Map it to "red" or "green".')
         levels[_severity_key(code)] = key(level)
-    given = records.frame[column].astype(object)
-    known = {code: levels.get(_severity_key(code)) for code in given.dropna().unique()}
+    positions, codes = pd.factorize(records.frame[column])
+    known = {code: levels.get(_severity_key(code)) for code in codes}
     unknown = [code for code, level in known.items() if level is None]
     if unknown:
         warn(
@@ -170,7 +183,7 @@ def _severity(records: Records, mapping: Mapping[Any, str] | None) -> pd.Series 
             f"{listed(unknown)}. They are kept as they stand. For a model that needs them, say "
             f'which are "red" and which "green", such as severity={{"{unknown[0]}": "red"}}.'
         )
-    return given.map({code: level or code for code, level in known.items()}).infer_objects()
+    return pd.Series([level or code for code, level in known.items()]).reindex(positions)
 
 
 def _severity_key(code: object) -> str:

@@ -55,8 +55,7 @@ def without_bad_rows(
     sound = records.is_sound
     if keep_strays or not sound.any():
         return records.without_faults()
-    corners = records.frame.geometry.array.bounds[sound]
-    xy = (corners[:, :2] + corners[:, 2:]) / 2
+    xy = records.frame.geometry.array.bounds[sound].reshape(-1, 2, 2).mean(axis=1)
     lonlat = transform(xy, records.frame.crs)
     is_stray = np.zeros(len(sound), dtype=bool)
     is_stray[sound] = find_strays(lonlat)

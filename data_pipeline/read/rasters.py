@@ -9,7 +9,7 @@ from pathlib import Path
 import rasterio
 
 from data_pipeline.errors import InputError, listed
-from data_pipeline.read.files import FilePath, damaged, existing_file, zip_members
+from data_pipeline.read.files import FilePath, address_in_zip, damaged, existing_file, zip_members
 
 _RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".img", ".asc", ".hgt", ".bil", ".nc", ".jp2")
 
@@ -55,4 +55,4 @@ def _address(file: Path) -> Path | str:
     members = _rasters_in(file)
     if len(members) != 1:
         raise InputError(f"{file} holds {listed(members) or 'no raster'}. Unpack it and name one.")
-    return f"/vsizip/{{{file.absolute().as_posix()}}}/{members[0]}"
+    return address_in_zip(file, members[0])

@@ -11,6 +11,7 @@ import pandas as pd
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.errors import InputError, listed, warn
 from data_pipeline.read import values
+from data_pipeline.read.names import with_standard_names
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,9 @@ class Records:
         cells = pd.DataFrame(self.frame[rows]).astype(object).reset_index(drop=True)
         if self.is_text:
             cells = cells.drop(columns="geometry", errors="ignore")
-        return lead.join(cells.map(str, na_action="ignore"), rsuffix="_in_file")
+        cells = with_standard_names(cells, lead.columns, {})
+        cells = cells.rename(columns={name: f"{name}_in_file" for name in lead.columns})
+        return lead.join(cells.map(str, na_action="ignore"))
 
     def numbers(self, column: Hashable) -> Floats:
         """Read a column as numbers, with NaN for the cells that hold none."""
@@ -105,6 +108,7 @@ class Records:
                 frame[column] = frame.geometry.y if axis else frame.geometry.x
             elif pd.api.types.is_string_dtype(frame[column].dtype):
                 frame[column] = self._typed_column(column).set_axis(frame.index)
+                values.release_memory()
         return frame
 
     def _typed_column(self, column: Hashable) -> pd.Series:

@@ -28,6 +28,7 @@ _RULES = (
     _Rule(share=0.0001, gap_km=10, gap_widths=0.1, only_repeats=True),
 )
 _FEWEST_POINTS = 5
+_SAMPLE = 1000
 
 
 def find_strays(lonlat: Floats) -> Bools:
@@ -37,15 +38,15 @@ def find_strays(lonlat: Floats) -> Bools:
         return is_stray
     places_km = in_space_km(lonlat)
     from_middle_km = np.linalg.norm(places_km - np.median(places_km, axis=0), axis=1)
-    outwards = np.argsort(from_middle_km, kind="stable")
+    outwards = np.argsort(from_middle_km)
     for rule in _RULES:
         kept = outwards[~is_stray[outwards]]
         count = max(math.floor(rule.share * len(kept)), int(rule is _RULES[0]))
         core, rim = np.split(kept, [len(kept) - count])
         radius_km = from_middle_km[core[-1]]
         gap_km = max(rule.gap_km, rule.gap_widths * 2 * radius_km)
-        if count == 0 or from_middle_km[rim[-1]] + radius_km <= gap_km:
-            continue
+        if count == 0 or from_middle_km[rim[-1]] + from_middle_km[core[0]] <= gap_km:
+            continue  # Every point is within a step of the innermost.
         near_rim = core[from_middle_km[core] >= radius_km - gap_km]
         cut_off = rim[_out_of_reach(places_km[rim], places_km[near_rim], gap_km)]
         if rule.only_repeats:
@@ -59,12 +60,16 @@ def _out_of_reach(points: Floats, start: Floats, step_km: float) -> Bools:
     from scipy.spatial import KDTree
 
     unreached = np.ones(len(points), dtype=bool)
-    while len(start) and unreached.any():
-        # Points that nearly coincide add nothing, and would slow the tree.
-        coarse = pd.DataFrame(np.round(start / step_km, 2)).drop_duplicates().to_numpy() * step_km
-        distance_km, _ = KDTree(coarse).query(points, distance_upper_bound=step_km)
-        reached = unreached & np.isfinite(distance_km)
-        start, unreached = points[reached], unreached & ~reached
+    # A thin sample reaches nearly every point, and leaves little of the rest to be searched.
+    pending = [start, start[:: len(start) // _SAMPLE + 1]]
+    while pending and unreached.any():
+        left, steps = np.flatnonzero(unreached), pending.pop()
+        low, high = points[left].min(axis=0) - step_km, points[left].max(axis=0) + step_km
+        tree = KDTree(steps[((steps >= low) & (steps <= high)).all(axis=1)], balanced_tree=False)
+        reached = left[np.isfinite(tree.query(points[left], distance_upper_bound=step_km)[0])]
+        unreached[reached] = False
+        if len(reached):
+            pending.append(points[reached])
     return unreached
 
 

@@ -114,6 +114,7 @@ def _as_records(sheet: Sheet, source: str) -> Records:
         decimal=values.decimal_mark(sample[:SEARCHED_ROWS]) or _usual_mark(sheet, sample),
     )
     records = records.with_fault("more cells than the header", sheet.overlong[kept])
+    records = records.with_fault("a row of units", _units_row(sample, len(table)))
     return records.with_fault("a row of totals", _totals_row(records.frame))
 
 
@@ -121,6 +122,18 @@ def _usual_mark(sheet: Sheet, sample: list[values.Text]) -> str | None:
     """Trust the point in 1.234 where commas separate the cells, and so are hardly decimal."""
     has_commas = any(values.matches(text, r"^-?\d+,\d+$").any() for text in sample[:SEARCHED_ROWS])
     return "." if sheet.comma_separated and not has_commas else None
+
+
+def _units_row(sample: list[values.Text], rows: int) -> Bools:
+    """Mark a first row that has no id, and only words or dashes above columns of numbers."""
+    is_units = np.zeros(rows, dtype=bool)
+    if rows > 2 and values.is_blank(sample[0][:1])[0]:
+        is_units[0] = all(
+            values.matches(text[:1], r"^\D+$")[0] and values.holds_numbers(text[1:])
+            for text in sample
+            if not values.is_blank(text[:1])[0]
+        )
+    return is_units
 
 
 def _totals_row(frame: pd.DataFrame) -> Bools:

@@ -22,6 +22,7 @@ _WITH_COMMA = _NUMBER.format(mark=",", group=r"\.")
 _NO_VALUE = r"(?i)^(-+|–|—|\?|\.|n/?a|n\.a\.?|nan|nat|null|<null>|none|#[a-z/0]+[!?]?)$"
 _RESPELLINGS = (
     ("[−–]", "-"),
+    (r"^(-?)[$€£¥] ?| ?[$€£¥]$", r"\1"),
     (r"(\d)[ '’](\d{3})\b", r"\1\2"),
     (r"(\d)[ '’](\d{3})\b", r"\1\2"),  # Matches cannot overlap, so a pass joins every other group.
     (r"^\(([\d.,]+)\)$", r"-\1"),
@@ -29,6 +30,11 @@ _RESPELLINGS = (
 )
 _ID_WORDS = {"id", "geoid", "name", "code", "location", "zip", "postcode", "tract"}
 _SAMPLE_ROWS = 1000
+
+
+def release_memory() -> None:
+    """Hand back what Arrow has freed. It would keep it, and NumPy and Shapely could not use it."""
+    pa.default_memory_pool().release_unused()
 
 
 def as_text(column: pd.Series) -> Text:
@@ -45,7 +51,9 @@ def trimmed(text: Text) -> Text:
 
 def normalised(text: Text, form: Literal["NFC", "NFKC"]) -> Text:
     """Put text in a Unicode normal form. Arrow's own function does not compose accents."""
-    is_other = pc.invert(pc.string_is_ascii(text)).fill_null(False)
+    is_other = pa.array(matches(text, r"\pM" if form == "NFC" else r"[^\x00-\x7f]"))
+    if not is_other.true_count:
+        return text
     cells = [unicodedata.normalize(form, cell) for cell in text.filter(is_other).to_pylist()]
     return pc.replace_with_mask(text, is_other, pa.array(cells, pa.string()))
 
@@ -76,6 +84,8 @@ def parse_numbers(text: Text, decimal: str = ".") -> Floats:
     """
     if decimal == "." and _are_plain_numbers(text[:_SAMPLE_ROWS]) and _are_plain_numbers(text):
         return _to_floats(text)
+    if decimal == "," and matches(text.fill_null("0"), r"^-?\d+(,\d+)?$").all():
+        return _to_floats(pc.replace_substring(text, ",", "."))
     text = _respelled(text)
     with_point, with_comma = matches(text, _WITH_POINT), matches(text, _WITH_COMMA)
     use_comma = with_comma if decimal == "," else with_comma & ~with_point
@@ -97,7 +107,7 @@ def _to_floats(text: Text) -> Floats:
 
 
 def _respelled(text: Text) -> Text:
-    """Put wide digits, spaces between thousands and every kind of minus in their plain form."""
+    """Put wide digits, money, spaces between thousands and every kind of minus plainly."""
     if not matches(text, r"[^\w.,+-]|-$").any():
         return text
     text = normalised(text, "NFKC")
@@ -122,7 +132,8 @@ def reads_two_ways(text: Text) -> Bools:
 def holds_numbers(text: Text) -> bool:
     """Tell whether every cell is a number or blank, and none is a code such as 007."""
     for part in text[:_SAMPLE_ROWS], text:
-        if not is_blank(part.filter(np.isnan(parse_numbers(part)))).all():
+        others = part.filter(~matches(part, f"{_WITH_POINT}|{_WITH_COMMA}"))
+        if not is_blank(others.filter(np.isnan(parse_numbers(others)))).all():
             return False
     return not matches(text, r"^(0\d|\+?\d{16,}$)").any() and not is_blank(text).all()
 
@@ -134,6 +145,7 @@ def is_id_column(name: object) -> bool:
 
 def parse_ids(text: Text) -> pd.Series:
     """Give whole numbers where that changes no id, and otherwise the text as it stands."""
+    text = normalised(text, "NFC")
     # Programs that hold every number as a float write 12 as 12.0.
     for ending in "", r"\.0":
         if matches(text, rf"^(0|-?[1-9]\d{{0,17}}){ending}$").all():

@@ -47,7 +47,7 @@ _USUAL_NAMES = {
     "time": list(_TIMES),
 }
 _LAYER_SUFFIXES = (".gpkg", ".shp", ".dbf", ".geojson", ".fgb", ".parquet", ".zip")
-_UNREACHABLE = r"(?i)^(\+?inf(inity)?|∞|unreachable)$"
+_UNREACHABLE = r"(?i)^(-+|#?n/?a|nan|none|<?null>?|\+?inf(inity)?|∞|unreachable)$"
 # Routing programs write their largest number, such as 4294967.295, for no route.
 _NO_ROUTE_FROM = 2e6
 
@@ -79,12 +79,11 @@ def read_times(
     if units is not None:
         check_choice("units", units, _UNITS_PER_MINUTE)
     file = None if isinstance(path, pd.DataFrame) else existing_file(path)
-    suffix = "" if file is None or is_saved_times(file) else content_suffix(file)
     if file is not None and is_saved_times(file):
         times = load_times(file)
-    elif file is not None and suffix == ".json":
+    elif file is not None and content_suffix(file) == ".json":
         times = _from_osrm(file, units or "seconds", origins, destinations)
-    elif file is not None and suffix in _LAYER_SUFFIXES:
+    elif file is not None and content_suffix(file) in _LAYER_SUFFIXES:
         frame = read_vector_file(file, sheet, encoding)
         rows = pd.RangeIndex(1, len(frame) + 1)
         times = _from_table(Records(frame, str(file), rows, from_file=True), columns, units)
@@ -179,7 +178,12 @@ def _from_wide(records: Records, units: str) -> TravelTimes:
     else:
         _, origin_ids = _distinct_ids(records, frame.columns[0])
         destinations = frame.columns[1:]
-        has_no_ids = values.looks_like_number(str(frame.columns[0]))
+        is_square = len(frame) == len(frame.columns)
+        has_no_ids = values.looks_like_number(str(frame.columns[0])) or (
+            is_square
+            and values.matches(values.as_text(frame.iloc[:, 0]), r"^0([.,]0*)?$")[0]
+            and not pd.api.types.is_integer_dtype(origin_ids)
+        )
         if has_no_ids or len(origin_ids) < len(frame) or len(destinations) == 0:
             raise InputError(
                 f"{records.source} is not a matrix with the destinations' ids in its first row and "
@@ -214,9 +218,7 @@ def _amounts(records: Records, columns: list[Hashable]) -> Floats:
     text = pa.concat_arrays([values.as_text(column) for _, column in cells.items()])
     amounts = values.parse_numbers(text, records.decimal_for(text, "the times"))
     unread = np.flatnonzero(np.isnan(amounts))
-    wrong = unread[
-        ~(values.is_blank(text.take(unread)) | values.matches(text.take(unread), _UNREACHABLE))
-    ]
+    wrong = unread[~values.matches(text.take(unread).fill_null("-"), _UNREACHABLE)]
     if len(wrong):
         column, row = divmod(int(wrong[0]), len(cells))
         raise InputError(
@@ -227,6 +229,8 @@ def _amounts(records: Records, columns: list[Hashable]) -> Floats:
 
 
 def _in_minutes(amounts: Floats, units: str, source: str) -> Floats:
+    if np.isnan(amounts).all():
+        raise InputError(f"Every time in {source} is blank. Compute or export it again.")
     is_marker = np.isfinite(amounts) & ((amounts >= _NO_ROUTE_FROM) | (amounts == -1))
     if is_marker.any():
         warn(
