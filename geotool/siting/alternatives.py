@@ -10,6 +10,7 @@ import pandas as pd
 from data_pipeline.errors import InfeasibleError, InputError, check_count, check_number, warn
 from data_pipeline.geodesy import great_circle_km, positions
 from data_pipeline.progress import progress
+from data_pipeline.travel.times import TravelTimes
 from geotool.results.plan import Plan
 from geotool.siting.problem import Customize, Numbers
 from geotool.siting.quotas import Quotas
@@ -73,7 +74,7 @@ def _neighbourhood(times: Any, apart_m: float) -> Callable[[list[Hashable]], lis
     if not apart_m:
         return list
     matrix = next(iter(times.values()), None) if isinstance(times, Mapping) else times
-    if getattr(matrix, "origins", None) is None:
+    if not isinstance(matrix, TravelTimes) or matrix.origins is None:
         raise InputError(
             "apart_m needs to know where the sites are, and a plain matrix does not say. Pass a "
             "TravelTimes from drive_times or flight_times, or use differ alone."

@@ -17,16 +17,16 @@ from geotool.solver.settings import Settings
 
 def check_floor(
     problem: Problem, within_min: float | None, share: float | None
-) -> dict[str, float]:
-    """Give the fields of `Median` that hold the floor on coverage, if there is one."""
+) -> tuple[float, float]:
+    """Give the threshold and the weight that may be later. Without a floor both are infinite."""
     if within_min is not None:
         within_min = check_number("within_min", within_min)
     if share is None:
-        return {}
+        return np.inf, np.inf
     if within_min is None:
         raise InputError("share is the weight to reach within a threshold: give within_min too.")
     late_share = 1 - check_number("share", share, at_most=1) + 1e-12
-    return {"within_min": within_min, "late_weight": late_share * problem.weights.sum()}
+    return within_min, late_share * float(problem.weights.sum())
 
 
 def check_capacities(

@@ -15,7 +15,8 @@ from geotool.results.plan import Plan
 from geotool.siting.answer import make_plan, nearest_service
 from geotool.siting.p_median import formulate
 from geotool.siting.problem import Customize, Ids, Numbers, pose
-from geotool.siting.serve_all import apply_hook, no_plan, serve_all, settle
+from geotool.siting.serve_all import apply_hook, no_plan, serve_all
+from geotool.siting.settings import settle
 from geotool.solver.assignment import Assignment
 from geotool.solver.center_search import CenterSearch, essentials
 from geotool.solver.choice import opened

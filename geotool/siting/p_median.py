@@ -15,7 +15,8 @@ from geotool.results.plan import Plan
 from geotool.siting.answer import Service, make_plan, nearest_service
 from geotool.siting.median_checks import check_capacities, check_floor, start_from_cover
 from geotool.siting.problem import Customize, Ids, Numbers, Problem, pose
-from geotool.siting.serve_all import apply_hook, no_plan, serve_all, settle
+from geotool.siting.serve_all import apply_hook, no_plan, serve_all
+from geotool.siting.settings import settle
 from geotool.solver.assignment import Answer, Assignment
 from geotool.solver.capacity_bound import bound_by_packing
 from geotool.solver.capacity_search import Capacities, CapacitySearch
@@ -85,9 +86,10 @@ def p_median(
         problem = pose(times, weights, p=p, existing=existing, max_moves=max_moves)
         settings = settle(problem, deadline, solver, max_gap, seed, customize)
         held = check_capacities(problem, capacities, loads)
-        floor = check_floor(problem, within_min, share)
+        floor_min, late_weight = check_floor(problem, within_min, share)
         counts = problem.weights > 0 if held is None else problem.weights + held.loads > 0
-        median = replace(serve_all(problem, counts, customize), **floor)
+        median = serve_all(problem, counts, customize)
+        median = replace(median, within_min=floor_min, late_weight=late_weight)
 
         capacity = None if held is None else replace(held, loads=held.loads[counts])
         whole_model = partial(formulate, median, capacity, deadline)
@@ -237,7 +239,7 @@ def _describe(
         service = Service(sites, base, minutes)
         used = np.bincount(best.base, capacities.loads[counts], minlength=len(capacities.limits))
         columns = {"capacity": capacities.limits[sites], "used": used[sites]}
-    objective = problem.weights[counts] @ service.minutes[counts]
+    objective = float(problem.weights[counts] @ service.minutes[counts])
     return make_plan(
         "p_median",
         problem,

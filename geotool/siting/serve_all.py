@@ -6,14 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from data_pipeline.arrays import Bools, Ints
 from data_pipeline.errors import (
     GeotoolError,
     InfeasibleError,
     InputError,
-    check_number,
     listed,
     warn,
 )
@@ -22,34 +20,13 @@ from geotool.siting.problem import Customize, Problem
 from geotool.siting.quotas import Quotas
 from geotool.solver.assignment import Assignment
 from geotool.solver.choice import Choice
-from geotool.solver.deadline import Deadline, OutOfTime
+from geotool.solver.deadline import OutOfTime
 from geotool.solver.median_swaps import Median
-from geotool.solver.milp import Model, Solver, Variables, resolve_solver
 from geotool.solver.settings import Settings
 from geotool.solver.trips import Trips, rank_trips
 
 # Beyond this, PuLP needs gigabytes to hold a model.
 LARGEST_MODEL_TRIPS = 600_000
-
-
-def settle(
-    problem: Problem,
-    deadline: Deadline,
-    solver: Solver,
-    max_gap: float,
-    seed: int,
-    customize: Customize | None,
-) -> Settings:
-    """Check the options that say how to solve."""
-    solver, max_gap = resolve_solver(solver), check_number("max_gap", max_gap, at_most=1)
-    if customize is None or isinstance(customize, Quotas):
-        return Settings(deadline, solver, max_gap, seed, None)
-    ids = problem.times.origin_ids
-
-    def hook(model: Model, is_open: Variables) -> object:
-        return customize(model, pd.Series(is_open, index=ids))
-
-    return Settings(deadline, solver, max_gap, seed, hook)
 
 
 def serve_all(problem: Problem, counts: Bools, customize: Customize | None) -> Median:

@@ -8,7 +8,6 @@ import numpy as np
 import pulp
 
 from data_pipeline.arrays import Floats, Ints
-from data_pipeline.errors import InputError
 from geotool.solver.choice import opened
 from geotool.solver.incumbent import Incumbent
 from geotool.solver.milp import Model, Variables, set_start, solve, values
@@ -58,12 +57,8 @@ class Assignment:
         """
         model = self.model
         assert settings.hook is not None
-        count, objective = model.numConstraints(), _objective(model)
+        count = model.numConstraints()
         settings.hook(model, self.is_open)
-        if _objective(model) != objective:
-            raise InputError(
-                "customize may add constraints, but must leave the objective as it is."
-            )
         added = list(model.constraints())[count:]
         if len(added) > _MOST_ROWS:
             return None
@@ -85,7 +80,3 @@ class Assignment:
                     limits.append((sign * row / scale, -sign * constraint.constant / scale))
         rows = np.array([row for row, _ in limits]).reshape(-1, len(position))
         return rows, np.array([at_most for _, at_most in limits], dtype=float)
-
-
-def _objective(model: Model) -> tuple[object, list[float]]:
-    return model.sense, [coefficient for _, coefficient in model.objective.items()]

@@ -48,7 +48,8 @@ def bound_by_packing(search: CapacitySearch) -> Packing:
     scale = trips.weights + search.capacities.loads * (
         trips.weights.sum() / (search.capacities.loads.sum() or 1.0)
     )
-    tolls, direction = np.zeros(trips.site_count), np.zeros(len(prices))
+    tolls: Floats = np.zeros(trips.site_count)
+    direction = np.zeros(len(prices))
     step, stalled, highest = 1.0, 0, None
     for number in range(_MOST_STEPS):
         packing, served = _pack(search, prices, tolls)

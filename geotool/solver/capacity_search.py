@@ -108,7 +108,7 @@ class CapacitySearch:
         rows, at_most = self.median.choice.limits
         while True:
             costs = np.ascontiguousarray(self.costs[:, sites])
-            used = np.bincount(slot, loads, minlength=len(sites))
+            used = np.bincount(slot, loads, minlength=len(sites)).astype(float)
             _reassign(costs, loads, limits[sites], self._fee, slot, used)
             room = at_most - rows[:, sites].sum(axis=1)
             moved = _recentre(self.costs, limits, used, self._fee, rows, room, slot, sites)

@@ -30,7 +30,7 @@ class Choice:
     @property
     def fixed(self) -> Bools:
         """The sites that every plan holds."""
-        return self.rules.existing & (self.rules.keep == self.rules.existing.sum())
+        return self.rules.existing & bool(self.rules.keep == self.rules.existing.sum())
 
     @cached_property
     def limits(self) -> tuple[Floats, Floats]:

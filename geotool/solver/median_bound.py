@@ -78,9 +78,21 @@ class Ascent:
         site_costs, chosen = np.empty(trips.site_count), np.empty(trips.site_count, dtype=bool)
         bound, self._step = _ascend(
             *trips.arrays,
-            *(choice.groups, choice.quotas, node.is_open, order, counts),
-            *(target, self._step, steps, self._patience),
-            *(self._multipliers, self._direction, self._frequency, best, site_costs, chosen),
+            choice.groups,
+            choice.quotas,
+            node.is_open,
+            order,
+            counts,
+            target,
+            self._step,
+            steps,
+            self._patience,
+            self._multipliers,
+            self._direction,
+            self._frequency,
+            best,
+            site_costs,
+            chosen,
         )
         points = len(node.prices)
         node = replace(node, prices=best[:points], fees=best[points:], bound=max(node.bound, bound))

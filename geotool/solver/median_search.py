@@ -55,7 +55,7 @@ class MedianSearch:
         sites = greedy_sites(self.median, self.deadline, sites)
         if sites.tobytes() not in self._tried:
             self._tried.add(sites.tobytes())
-            self.offer(swap_search(self.median, sites, self.deadline))
+            self.offer(swap_search(self.median, sites, self.deadline.part(0.5)))
 
     def bound_root(self, late_fee_min: float = 0.0, *, rounds: int = _ROUNDS_AT_ROOT) -> None:
         """Raise the bound on the whole problem as far as it goes, seeking plans on the way.

@@ -10,11 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
 from geotool.solver.choice import Choice
 from geotool.solver.deadline import Deadline
 from geotool.solver.trips import Trips
+
+# Greedy opening reads all trips for each site. Beyond this many reads, sites are drawn instead.
+_MOST_GREEDY_READS = 5e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,37 +74,68 @@ class Median:
 
 def greedy_sites(median: Median, deadline: Deadline, sites: Ints | None = None) -> Ints:
     """Add to `sites` the one that saves most until there are p, the existing ones first."""
-    trips, rules = median.trips, median.choice.rules
+    trips, rules, p = median.trips, median.choice.rules, median.choice.p
     is_open = trips.mark(np.flatnonzero(median.choice.fixed) if sites is None else sites)
-    gain = None
-    while is_open.sum() < median.choice.p:
-        if gain is None or not deadline.expired:
+    in_haste = (p - is_open.sum()) * len(trips) > _MOST_GREEDY_READS
+    while (count := int(is_open.sum())) < p:
+        to_keep = rules.keep - int(rules.existing[is_open].sum())
+        batch, room = 1, to_keep if to_keep > 0 else p - count
+        if in_haste or deadline.expired:
+            gain, batch = _drawn_gains(trips, is_open), 1 + count // 4
+        else:
             gain, _ = _savings(trips, np.flatnonzero(is_open), _unserved_min(trips))
-        must_keep = rules.existing[is_open].sum() < rules.keep
-        barred = is_open | (must_keep & ~rules.existing)
-        is_open[np.argmax(np.where(barred, -np.inf, gain))] = True
+        barred = is_open | (~rules.existing & (to_keep > 0))
+        is_open[np.argsort(np.where(barred, np.inf, -gain), kind="stable")[: min(batch, room)]] = (
+            True
+        )
     return np.flatnonzero(is_open)
 
 
 def swap_search(median: Median, sites: Ints, deadline: Deadline) -> Ints:
-    """Make the best swap of an open site for a closed one, until none helps."""
+    """Swap open sites for closed ones, the best swaps first, until none helps."""
     rating = median.rate(sites)
     while not deadline.expired:
         gain, saving = _savings(median.trips, sites, _unserved_min(median.trips))
+        touches = saving > saving.min(axis=1, keepdims=True)
         saving += gain
         saving[:, sites] = -np.inf
         excess = _excess_after_swaps(median, sites)
         if excess is not None:
             excess[:, sites] = np.inf
             saving[excess > excess.min()] = -np.inf
-        leaving, entering = np.unravel_index(np.argmax(saving), saving.shape)
-        swapped = sites.copy()
-        swapped[leaving] = entering
-        new_rating = median.rate(swapped)
-        if entering in sites or new_rating >= rating:
+        tries = [(median.rate(swapped), swapped) for swapped in _swaps(sites, saving, touches)]
+        new_rating, swapped = min(tries, key=lambda pair: pair[0], default=(rating, sites))
+        if new_rating >= rating:
             break
         sites, rating = swapped, new_rating
     return np.sort(sites)
+
+
+def _swaps(sites: Ints, saving: Floats, touches: Bools) -> list[Ints]:
+    """Give the sites after the best swap, and after all good swaps that lie apart from each other.
+
+    `touches[r, i]` says that site i competes for the demand of `sites[r]`.
+    """
+    entering, best = saving.argmax(axis=1), saving.max(axis=1)
+    swapped, touched = sites.copy(), np.zeros(len(sites), dtype=bool)
+    results: list[Ints] = []
+    for slot in np.argsort(-best, kind="stable"):
+        if best[slot] <= (0 if results else -np.inf):
+            break
+        near = touches[:, entering[slot]] | (sites == sites[slot])
+        if not (touched & near).any() and entering[slot] not in swapped:
+            swapped[slot] = entering[slot]
+            touched |= near
+            results[1:] = [swapped.copy()]
+    return results
+
+
+def _drawn_gains(trips: Trips, is_open: Bools) -> Floats:
+    """Score each site by the time that its own points lose, with noise to spread the picks out."""
+    minutes = np.minimum(trips.nearest(np.flatnonzero(is_open)), _unserved_min(trips))
+    lost = trips.weights * (minutes - trips.quickest)
+    lost = np.bincount(trips.site[trips.start[:-1]], lost, minlength=trips.site_count)
+    return lost / np.random.default_rng(is_open.sum()).exponential(size=len(lost))
 
 
 def _unserved_min(trips: Trips) -> float:

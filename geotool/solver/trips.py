@@ -91,7 +91,8 @@ class Trips:
 
     def among(self, usable: Bools, is_open: Bools) -> Trips:
         """Keep the trips from usable sites, up to the first from a site that is sure to be open."""
-        start, site, minutes = map(np.empty_like, (self.start, self.site, self.minutes))
+        start, site = np.empty_like(self.start), np.empty_like(self.site)
+        minutes = np.empty_like(self.minutes)
         _copy_usable(self.start, self.site, self.minutes, usable, is_open, start, site, minutes)
         return replace(self, start=start, site=site[: start[-1]], minutes=minutes[: start[-1]])
 
@@ -106,9 +107,9 @@ def rank_trips(minutes: Floats | sparse.csr_array, weights: Floats, points: Ints
         sites, table = _padded_columns(minutes, block)
         order = np.argsort(table, axis=1)
         table = np.take_along_axis(table, order, axis=1)
-        order = order if sites is None else np.take_along_axis(sites, order, axis=1)
+        site = order if sites is None else np.take_along_axis(sites, order, axis=1)
         finite = np.isfinite(table)
-        return finite.sum(axis=1), order[finite].astype(np.int32), table[finite]
+        return finite.sum(axis=1), site[finite].astype(np.int32), table[finite]
 
     blocks = np.array_split(points, 1 + len(points) * site_count // _BLOCK_ENTRIES)
     counts, site, ranked = map(np.concatenate, zip(*on_every_core(rank, blocks), strict=True))

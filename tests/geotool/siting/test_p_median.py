@@ -101,7 +101,7 @@ def test_a_model_too_large_to_build_still_takes_constraints_on_sites(monkeypatch
 
 
 def test_the_objective_cannot_be_changed():
-    with pytest.raises(InputError, match="leave the objective"):
+    with pytest.raises(InputError, match="changed the objective"):
         p_median(ROAD, p=1, customize=lambda model, is_open: model.setObjective(2 * is_open[0]))
 
 
