@@ -13,7 +13,7 @@ import shapely
 from data_pipeline.demand.grid import make_grid
 from data_pipeline.demand.incidents import count_incidents
 from data_pipeline.demand.population import count_population, population_outline, spread_population
-from data_pipeline.errors import InputError, check_choice
+from data_pipeline.errors import InputError, check_choice, listed
 from data_pipeline.geodesy import WGS84, metric_crs, positions
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.landing.sites import find_landing_sites
@@ -222,8 +222,13 @@ class Layers:
             landing_sites=self.landing_sites(helicopter) if helicopter else None,
             hospitals=self.hospitals if "hospitals" in self.inputs else None,
             towns=self.towns,
-            credits=tuple(self._study.credits),
+            credits=tuple(self._study.credits) or self._file_credit(),
         )
+
+    def _file_credit(self) -> tuple[str, ...]:
+        """Where the study credits nobody, a map at least names the files behind it."""
+        files = [self.inputs[key].path for key in ("population", "incidents") if key in self.inputs]
+        return (f"Data: {listed(file.name for file in files)}",) if files else ()
 
 
 def _only_path(entry: object) -> object:

@@ -106,9 +106,20 @@ def _prepare(path: str | os.PathLike[str], folder: Path, client: Any) -> _Prepar
 
 def _run(job: Job, workspace: Workspace) -> None:
     workspace.results[job.name] = job.run()
-    if other := job.table.get("compare_with"):
+    if other := job.table.get("compare_with") or _first_alike(job.name, workspace.results):
         pair = {name: workspace.plan(name) for name in (other, job.name)}
         workspace.pictures[f"{job.name}_against_{other}"] = plot_comparison(pair)
+
+
+def _first_alike(name: str, results: dict[str, Result]) -> str | None:
+    """Find an earlier plan that asks the same of the same vehicle, and so invites comparison."""
+    questions = {
+        key: (plan.demand_label, plan.within_min, plan.vehicle)
+        for key, plan in results.items()
+        if isinstance(plan, Plan) and plan.times is not None
+    }
+    first = next((key for key in questions if questions[key] == questions.get(name)), name)
+    return None if first == name else first
 
 
 def _tables(workspace: Workspace) -> dict[str, pd.DataFrame]:

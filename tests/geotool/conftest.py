@@ -45,7 +45,7 @@ class Valley:
 
     def write_road(self, kmh):
         road = shapely.LineString([(500_000, 5_000_500), (510_000, 5_000_500)])
-        self.write("roads.gpkg", [road], kmh=[kmh])
+        self.write("roads.gpkg", [road.segmentize(100)], kmh=[kmh])
 
     def write_points(self, file, km, **columns):
         self.write(file, [shapely.Point(500_000 + 1000 * x, 5_000_500) for x in km], **columns)

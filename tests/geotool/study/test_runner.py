@@ -129,7 +129,7 @@ def test_a_reused_matrix_gives_its_warnings_again(valley, solve, builds):
     for _ in range(2):
         with pytest.warns(gt.DataWarning) as caught:
             solve()
-        (rows,) = (w.message.rows for w in caught if w.message.name == "far_from_roads")
+        (rows,) = (w.message.rows for w in caught if w.message.name == "origins_far_from_roads")
         assert len(rows) == 1 and rows.crs is not None
     assert len(builds) == 1
 
