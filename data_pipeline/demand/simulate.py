@@ -16,6 +16,7 @@ from data_pipeline.geodesy import WGS84, positions
 from data_pipeline.read.flags import read_flags
 from data_pipeline.read.incidents import read_incidents
 from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.read.names import find_column
 
 # An assumption: quiet nights, and most calls from mid-morning to early evening.
 HOURLY = (4, 3, 2, 2, 2, 3, 4, 7, 10, 13, 15, 16, 15, 14, 15, 15, 14, 13, 12, 10, 8, 6, 5, 4)
@@ -68,7 +69,8 @@ def simulate_incidents(
         raise InputError(f"count={count:,} is too many. Simulate at most {MAX_INCIDENTS:,} calls.")
     rng = np.random.default_rng(check_count("seed", seed))
     layer = read_layer(places)
-    past = read_incidents(places) if _are_calls(layer) else None
+    dated = find_column(layer, ["time", "timestamp", "datetime", "date"]) is not None
+    past = read_incidents(layer) if dated and "population" not in layer else None
     layer = layer if past is None else past
     drawn = rng.choice(len(layer), count, p=_chances(layer, weights))
     lonlat = _scatter(layer, drawn, check_number("spread_m", spread_m), rng)
@@ -82,17 +84,13 @@ def simulate_incidents(
     rough = rng.random(count) < _share("impervious_share", impervious_share, IMPERVIOUS_SHARE)
     if past is not None and red_share is None and "severity" in past:
         severity = past["severity"].iloc[drawn]
-        red = np.where(severity.isna(), red, severity.isin(["red"]))
+        red = np.where(severity.isin(["red", "green"]), severity.isin(["red"]), red)
     if impervious_share is None and "impervious" in layer:
         rough = read_flags(layer, "impervious")[drawn]
     columns = {"time": time, "severity": np.where(red, "red", "green"), "impervious": rough}
     return gpd.GeoDataFrame(
         {**columns, "simulated": True}, geometry=gpd.points_from_xy(*lonlat.T, crs=WGS84)
     ).rename_axis("id")
-
-
-def _are_calls(layer: gpd.GeoDataFrame) -> bool:
-    return any(str(name).lower() in ("time", "timestamp", "datetime") for name in layer.columns)
 
 
 def _share(name: str, given: float | None, default: float) -> float:

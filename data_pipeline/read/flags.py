@@ -5,25 +5,18 @@ import pandas as pd
 
 from data_pipeline.arrays import Bools
 from data_pipeline.errors import InputError, listed
+from data_pipeline.read.names import find_column
 
 _YES = ("true", "t", "yes", "y", "1", "1.0", "x", "si", "sì", "sí", "ja", "oui", "vero", "wahr")
 _NO = ("false", "f", "no", "n", "0", "0.0", "nein", "non", "falso", "falsch")
 
 
-def find_column(table: pd.DataFrame, name: str) -> pd.Series | None:
-    """Give the column of this name, in any case and with spaces for underscores, if it is there."""
-    if name in table:
-        return table[name]
-    spelt = (own for own in table if str(own).strip().lower().replace(" ", "_") == name)
-    return next((table[own] for own in spelt), None)
-
-
 def read_flags(table: pd.DataFrame, name: str, *, default: bool = False) -> Bools:
     """Read an optional column as true or false. Where it is absent or empty, give the default."""
-    column = find_column(table, name)
+    column = find_column(table, [name])
     if column is None:
         return np.full(len(table), default)
-    words = column.astype("string").str.strip().str.lower().fillna("")
+    words = table[column].astype("string").str.strip().str.lower().fillna("")
     unknown = words[~words.isin([*_YES, *_NO, ""])]
     if len(unknown):
         raise InputError(

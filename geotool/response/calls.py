@@ -16,6 +16,7 @@ from data_pipeline.geodesy import positions
 from data_pipeline.read.flags import read_flags
 from data_pipeline.read.incidents import read_incidents
 from data_pipeline.read.layers import LayerSource
+from data_pipeline.read.names import find_column
 from geotool.response.mission_rules import MissionRules
 
 Months: TypeAlias = Iterable[int] | int | None
@@ -54,8 +55,7 @@ def read_calls(
     incidents: LayerSource, rules: MissionRules, months: Months = None, period: Period = None
 ) -> Calls:
     """Read the calls of these months and this period. A call with no time belongs to all."""
-    layer = incidents if _is_ready(incidents) else read_incidents(incidents)
-    assert isinstance(layer, gpd.GeoDataFrame)
+    layer = _read(incidents)
     if "time" not in layer or (len(layer) and layer["time"].isna().all()):
         raise InputError(
             f"The incidents have no times; their columns are {listed(layer.columns)}. Name the "
@@ -93,19 +93,18 @@ def read_calls(
     return Calls(table, order, lonlat[order], len(days), bool(read_flags(layer, "simulated").any()))
 
 
-def _is_ready(incidents: LayerSource) -> bool:
-    """Tell a layer that needs no reading, so that every one of its rows stays."""
-    return (
-        isinstance(incidents, gpd.GeoDataFrame)
-        and incidents.crs is not None
-        and "time" in incidents
-        and pd.api.types.is_datetime64_any_dtype(incidents["time"])
-        and all(
-            name == "severity" and incidents[name].dropna().isin(["red", "green"]).all()
-            for name in incidents
-            if str(name).lower() == "severity"
-        )
-    )
+def _read(incidents: LayerSource) -> gpd.GeoDataFrame:
+    """Read the calls, unless they have been read: then even a row with no position stays."""
+    if not isinstance(incidents, gpd.GeoDataFrame) or incidents.crs is None:
+        return read_incidents(incidents, keep_strays=True)
+    timed = pd.api.types.is_datetime64_any_dtype(incidents.get("time"))
+    severity = find_column(incidents, ["severity"])
+    graded = severity is None or (severity == "severity" and not _unknown(incidents[severity]))
+    return incidents if timed and graded else read_incidents(incidents, keep_strays=True)
+
+
+def _unknown(severity: pd.Series) -> list[object]:
+    return [code for code in severity.dropna().unique().tolist() if code not in ("red", "green")]
 
 
 def _chosen_days(logged: pd.DatetimeIndex, months: Months, period: Period) -> pd.DatetimeIndex:
@@ -132,6 +131,11 @@ def _chosen_days(logged: pd.DatetimeIndex, months: Months, period: Period) -> pd
 
 def _scored(layer: gpd.GeoDataFrame, rules: MissionRules) -> gpd.GeoDataFrame:
     severity = layer["severity"] if "severity" in layer else pd.Series(None, layer.index, object)
+    if unknown := _unknown(severity):
+        raise InputError(
+            f"The severities {listed(map(repr, unknown))} are neither red nor green. Say which "
+            f"each is, such as read_incidents(..., severity={{{unknown[0]!r}: 'green'}})."
+        )
     if severity.isna().any():
         warn(
             f"{severity.isna().sum():,} of {len(layer):,} calls have no severity, and count as "

@@ -14,8 +14,9 @@ from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError, check_choice, listed
 from data_pipeline.geodesy import as_points, great_circle_km, positions
 from data_pipeline.helicopters import Helicopter, get_helicopter
-from data_pipeline.read.flags import find_column, read_flags
+from data_pipeline.read.flags import read_flags
 from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.read.names import find_column
 from data_pipeline.read.places import check_overlap
 from geotool.response.calls import Calls
 from geotool.response.mission_rules import MissionRules
@@ -96,11 +97,12 @@ def read_units(
 
 
 def _texts(layer: gpd.GeoDataFrame, name: str) -> list[str]:
-    column = find_column(layer, name)
+    column = find_column(layer, [name])
     if column is None:
         return [""] * len(layer)
     return [
-        "" if pd.isna(value) else str(getattr(value, "name", value)).strip() for value in column
+        "" if pd.isna(value) else str(getattr(value, "name", value)).strip()
+        for value in layer[column]
     ]
 
 

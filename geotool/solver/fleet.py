@@ -16,11 +16,13 @@ from geotool.solver.fleet_milp import solve_fleet_milp
 from geotool.solver.fleet_rules import Fleet, FleetRules
 from geotool.solver.fleet_search import FleetSearch
 from geotool.solver.milp import Solver
-from geotool.solver.spells import Spells, pooled_bound
+from geotool.solver.spells import NARROW, WIDE, Spells, pooled_bound
 
 # Every fleet is tried when their number times that of the calls is within this.
 _MOST_TO_ENUMERATE = 2_000_000
-_ROUNDS_BETWEEN_TRIES = 25
+_STEPS_IN_VAIN = 1e8
+_ROUNDS_BETWEEN_TRIES = 20
+_PRICED_STARTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,30 +47,35 @@ def choose_fleet(
     searching = deadline.part(0.85)
     search = FleetSearch(problem, rules, searching)
     bound = _Bound(problem, search, max_gap)
-    with progress("Placing helicopters", total=5) as advance:
+    with progress("Placing helicopters", total=4) as advance:
         search.improve(rules.required(), rules.most)
         bound.lower(pooled_bound(problem, rules.most, searching.part(0.2)))
         advance(1)
         fleets = _all_fleets(problem, rules)
         if fleets is not None:
-            bound.lower(_try_all(problem, fleets, search, searching))
-        else:
-            _price_calls(problem, rules, search, bound, searching.part(0.5))
-            advance(1)
-            search.kick(np.random.default_rng(seed), lambda: max_gap > 0 and bound.is_close)
-            advance(1)
-        if not bound.is_close:
-            proven, plan = solve_fleet_milp(problem, rules, searching.part(0.8), solver, max_gap)
-            bound.lower(proven)
-            if plan is not None:
-                search.offer(*plan)
+            bound.lower(_try_all(problem, fleets, search, searching.part(0.5)))
+        _price_calls(problem, rules, search, bound, searching.part(0.5))
+        advance(1)
+        if fleets is None:
+            # Once the score is proven, only the mission times are left to gain.
+            share, rng = 0.25 if bound.is_close else 1, np.random.default_rng(seed)
+            search.kick(rng, share, lambda: max_gap > 0 and bound.is_close)
         advance(1)
         search.polish()
+        _perfect(problem, search, deadline.part(0.5))
         advance(1)
-        search.offer(
-            search.fleet, Spells(problem.of(search.fleet)).perfect(deadline.part(0.7)).roster
-        )
+        if not bound.is_close:
+            proven, plan = solve_fleet_milp(problem, rules, searching.part(0.9), solver, max_gap)
+            bound.lower(proven)
+            if plan is not None and problem.of(plan[0]).merit(plan[1]).score > search.merit.score:
+                search.offer(*plan)
+                search.polish()
+                _perfect(problem, search, deadline.part(0.5))
     return FleetChoice(*_without_idle(search.fleet, search.roster, rules), bound.value)
+
+
+def _perfect(problem: Dispatch, search: FleetSearch, deadline: Deadline) -> None:
+    search.offer(search.fleet, Spells(problem.of(search.fleet)).perfect(deadline).roster)
 
 
 def _without_idle(fleet: Fleet, roster: Roster, rules: FleetRules) -> tuple[Fleet, Roster]:
@@ -109,16 +116,17 @@ def _try_all(
     problem: Dispatch, fleets: list[Fleet], search: FleetSearch, deadline: Deadline
 ) -> float:
     """Dispatch each fleet that might be the best by all three objectives. Give the top bound."""
-    bound = search.merit.score
+    bound, in_vain = search.merit.score, 0.0
     for fleet in fleets:
         if deadline.expired:
             return math.inf
         own = problem.of(fleet)
         if _if_never_busy(own) > search.merit:
-            spells = Spells(own).perfect(deadline, score_only=True)
+            widest = WIDE if in_vain < _STEPS_IN_VAIN else NARROW
+            spells = Spells(own).serve_most(deadline, widest)
             if spells.score >= search.merit.score:
-                search.offer(fleet, spells.perfect(deadline).roster)
-            bound = max(bound, spells.bound)
+                search.offer(fleet, spells.perfect(deadline, widest).roster)
+            bound, in_vain = max(bound, spells.bound), in_vain + spells.steps_in_vain
     return bound
 
 
@@ -134,9 +142,13 @@ def _price_calls(
     """Lower the bound by prices. The fleets that they favour are worth a try as well."""
     if bound.is_close or deadline.expired:
         return
+    favoured: dict[Fleet, tuple[float, float]] = {}
     for done, (value, fleet) in enumerate(priced_bounds(problem, rules, search.merit.score)):
         bound.lower(value)
         if bound.is_close or deadline.expired:
-            return
+            break
         if done % _ROUNDS_BETWEEN_TRIES == 0 and fleet and rules.allows(np.array(fleet)):
-            search.score(fleet)
+            favoured[fleet] = search.standing(fleet)
+    for fleet in sorted(favoured, key=favoured.__getitem__, reverse=True)[:_PRICED_STARTS]:
+        if not bound.is_close:
+            search.improve(fleet)

@@ -4,7 +4,7 @@ An event is a moment at which a call can first be flown or a unit comes free. A 
 roster: when each unit is free, which calls still wait, and what it has given up so far. Waiting
 calls count as if their best unit will fly them, so what a label has given up can only grow. A
 label is dropped when another has given up no more, has no other call waiting and no unit free
-later. At most `width` labels are kept: if no more were ever needed, the result is exact.
+later. The `width` most promising are kept: if no more were ever needed, the result is exact.
 """
 
 import numpy as np
@@ -12,35 +12,50 @@ import numpy as np
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.compiled import kernel
 
-# Columns of a label's numbers. The first three are the objectives, in order, as losses.
-LOST, REGRET, DELAY, BUSY, FREE = range(5)
+# Columns of a label's numbers: two that only rank it, the three objectives as losses, and from
+# FREE on the time at which each unit is free.
+OUTLOOK, LOST, REGRET, DELAY, BUSY, FREE = range(6)
 # Columns of its marks: a bit for each waiting call, its last mission, and a mission just added.
 WAITING, TRAIL, ADDED = range(3)
 MOST_WAITING = 62
 
 
 @kernel
-def _precedes(first: Floats, row: int, second: Floats, other: int, columns: int) -> bool:
-    for column in range(columns):
+def _precedes(first: Floats, row: int, second: Floats, other: int, start: int, stop: int) -> bool:
+    for column in range(start, stop):
         if first[row, column] != second[other, column]:
             return bool(first[row, column] < second[other, column])
     return False
 
 
 @kernel
-def _rank(labels: Floats, count: int, now: float, order: Ints) -> None:
-    """Shell-sort by the objectives, then by how long the units stay busy."""
+def _size_up(
+    labels: Floats, marks: Ints, count: int, now: float, price: float, burden: Floats
+) -> None:
+    """Guess each label's final loss: its units' time at a price, and its waiting calls' burden."""
     for row in range(count):
-        order[row], labels[row, BUSY] = row, 0.0
+        busy, outlook = 0.0, labels[row, LOST]
         for column in range(FREE, labels.shape[1]):
             labels[row, column] = max(labels[row, column], now)
-            labels[row, BUSY] += labels[row, column] - now
+            busy += labels[row, column] - now
+        slot = 0
+        while marks[row, WAITING] >> slot:
+            outlook += burden[slot] * (marks[row, WAITING] >> slot & 1)
+            slot += 1
+        labels[row, OUTLOOK], labels[row, BUSY] = outlook + price * busy, busy
+
+
+@kernel
+def _rank(labels: Floats, count: int, order: Ints) -> None:
+    """Shell-sort the labels by their columns up to FREE."""
+    for row in range(count):
+        order[row] = row
     step = count
     while step > 1:
         step = max(1, step * 5 // 11)
         for place in range(step, count):
             row = order[place]
-            while place >= step and _precedes(labels, row, labels, order[place - step], FREE):
+            while place >= step and _precedes(labels, row, labels, order[place - step], 0, FREE):
                 order[place] = order[place - step]
                 place -= step
             order[place] = row
@@ -65,11 +80,11 @@ def _keep_best(
     marks: Ints,
 ) -> tuple[int, float]:
     """Keep the undominated drafts. Give their number, and the least score lost by any cut off."""
-    kept = 0
+    kept, cut_off = 0, np.inf
     for place in range(count):
         row = order[place]
-        if not _precedes(drafts, row, to_beat, 0, BUSY):
-            break
+        if drafts[row, LOST] >= cut_off or not _precedes(drafts, row, to_beat, 0, LOST, BUSY):
+            continue
         dominated = False
         for other in range(kept):
             dominated = marks[other, WAITING] & ~draft_marks[row, WAITING] == 0
@@ -77,14 +92,15 @@ def _keep_best(
             while dominated and column < labels.shape[1]:
                 dominated = labels[other, column] <= drafts[row, column]
                 column += 1
+            dominated = dominated and not _precedes(drafts, row, labels, other, LOST, BUSY)
             if dominated:
                 break
-        if not dominated:
-            if kept == len(labels):
-                return kept, drafts[row, LOST]
+        if not dominated and kept == len(labels):
+            cut_off = drafts[row, LOST]
+        elif not dominated:
             _copy(drafts, draft_marks, row, labels, marks, kept)
             kept += 1
-    return kept, np.inf
+    return kept, cut_off
 
 
 @kernel
@@ -143,8 +159,8 @@ def _give_up_if_late(
                 hopeless = False
         if hopeless:
             marks[row, WAITING] ^= 1 << slot
-            for column in range(BUSY):
-                labels[row, column] += loss[column]
+            for objective in range(3):
+                labels[row, LOST + objective] += loss[objective]
 
 
 @kernel
@@ -180,23 +196,25 @@ def best_of_spell(
     turnaround: float,
     alike: bool,
     width: int,
+    mission_price: float,
     to_beat: Floats,
     unit_of: Ints,
     takeoff_of: Floats,
 ) -> tuple[float, float]:
-    """Look for a roster that gives up less than the one row of `to_beat`.
+    """Look for a roster that gives up less than the label in the one row of `to_beat`.
 
     Matrices have a row for each call and a column for each unit. `regret` is the cost beyond the
     call's `least_cost`, which a lost call saves. A better roster is written to `unit_of` and
     `takeoff_of`. Gives the score that it loses (infinity if there is none), and the least score
-    lost by any label cut off (infinity if the search was exact).
+    lost by any label cut off (infinity if the search was exact). `mission_price` is what a
+    unit's turnaround is thought to be worth: it only decides which labels are cut off.
     """
     calls, units = latest.shape
     room = width * (units + 1)
     labels, marks = np.zeros((width, FREE + units)), np.zeros((width, 3), np.intp)
     drafts, draft_marks = np.zeros((room, FREE + units)), np.zeros((room, 3), np.intp)
     order, call_in = np.zeros(room, np.intp), np.zeros(MOST_WAITING, np.intp)
-    regret_now = np.zeros(units)
+    regret_now, burden = np.zeros(units), np.zeros(MOST_WAITING)
     missions = [(0, 0, 0, 0.0)]  # The mission before, the call, the unit and the take-off.
     count, arrived, waiting = np.intp(1), 0, 0
     now, cut_off = time[0], np.inf
@@ -210,6 +228,7 @@ def best_of_spell(
             for row in range(count):
                 if slot < MOST_WAITING:
                     call_in[slot], waiting = arrived, waiting | 1 << slot
+                    burden[slot] = min(score[arrived], mission_price)
                     marks[row, WAITING] |= 1 << slot
                 else:
                     cut_off = min(cut_off, labels[row, LOST])
@@ -237,7 +256,8 @@ def best_of_spell(
                 )
                 loss = score[call], -least_cost[call], time[call] - now
                 _give_up_if_late(drafts, draft_marks, made, slot, now, latest[call], loss)
-                _rank(drafts, made, now, order)
+                _size_up(drafts, draft_marks, made, now, mission_price / turnaround, burden)
+                _rank(drafts, made, order)
                 count, least = _keep_best(drafts, draft_marks, order, made, to_beat, labels, marks)
                 cut_off = min(cut_off, least)
                 for row in range(count):
@@ -249,10 +269,13 @@ def best_of_spell(
 
     if not count:
         return np.inf, cut_off
+    best = np.intp(0)
+    for row in range(count):
+        best = row if _precedes(labels, row, labels, best, LOST, BUSY) else best
     for call in range(calls):
         unit_of[call] = -1
-    trail = marks[0, TRAIL]
+    trail = marks[best, TRAIL]
     while trail:
         trail, call, unit, takeoff = missions[trail]
         unit_of[call], takeoff_of[call] = unit, takeoff
-    return labels[0, LOST], cut_off
+    return labels[best, LOST], cut_off

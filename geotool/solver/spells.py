@@ -6,6 +6,7 @@ the calls fall into independent busy spells, each a small exact problem.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,9 @@ from geotool.solver.spell_labels import best_of_spell
 
 NARROW = 12
 WIDE = 3072
-# Comparing labels takes about calls × width² steps a spell, and this many are allowed in all.
-_WIDENING_STEPS = 4e9
+# Comparing labels takes about calls × width² steps. These many are allowed for one search of one
+# spell, which cannot be interrupted, and for searches that prove too narrow before widening stops.
+_STEPS_A_SPELL, _STEPS_IN_VAIN = 2e8, 3e7
 
 
 class Spells:
@@ -42,6 +44,7 @@ class Spells:
         self._lost = self._per_spell(self._score * (self._unit == UNSERVED))
         self._surely_lost = np.zeros(len(self._lost))
         self._exact = np.zeros(len(self._lost), dtype=bool)
+        self.steps_in_vain = 0.0
 
     @property
     def score(self) -> float:
@@ -85,26 +88,38 @@ class Spells:
             self._exact[spell] = self._search(spell, regret, least, losses[spell].tolist(), width)
         return self
 
-    def perfect(self, deadline: Deadline, *, score_only: bool = False) -> Spells:
-        """Widen the search until every spell is exact, or until it would take too long."""
-        for improve in [self.serve_more] if score_only else [self.serve_more, self.serve_sooner]:
-            width = NARROW
-            while width <= WIDE:
-                short = (
-                    self._lost > self._surely_lost if improve == self.serve_more else ~self._exact
-                )
-                steps = np.diff(self._edges)[short].sum() * width**2
-                if not short.any() or steps > _WIDENING_STEPS:
-                    break
-                improve(deadline, width)
-                width *= 4
+    def serve_most(self, deadline: Deadline, widest: int = WIDE) -> Spells:
+        """Widen the search until the score is proven, or until that would take too long."""
+        for width in self._widths(widest):
+            if self.score < self.bound:
+                self.serve_more(deadline, width)
         return self
+
+    def perfect(self, deadline: Deadline, widest: int = WIDE) -> Spells:
+        """Do the same for the score, and then for all three objectives."""
+        self.serve_most(deadline.part(0.7), widest)
+        for width in self._widths(widest):
+            if not self._exact.all():
+                self.serve_sooner(deadline, width)
+        return self
+
+    def _widths(self, widest: int) -> Iterator[int]:
+        width, limit = NARROW, self.steps_in_vain + _STEPS_IN_VAIN
+        while width <= widest and self.steps_in_vain <= limit:
+            yield width
+            width *= 4
 
     def _search(
         self, spell: int, regret: Floats, least: Floats, to_beat: list[float], width: int
     ) -> bool:
         """Search one spell, and say whether the search was exact."""
         part = slice(self._edges[spell], self._edges[spell + 1])
+        steps = (part.stop - part.start) * width**2
+        if steps > _STEPS_A_SPELL:
+            return False
+        # The more that a spell loses, the more its units' time is worth. Once the score is
+        # settled, a price would only hide the quicker missions.
+        price = self._lost[spell] / (part.stop - part.start) if to_beat[1] == -np.inf else 0.0
         lost, cut_off = best_of_spell(
             self._time[part],
             self._score[part],
@@ -115,12 +130,14 @@ class Spells:
             self._problem.turnaround,
             self._alike,
             width,
-            np.array([to_beat]),
+            price,
+            np.array([[0.0, *to_beat]]),
             self._unit[part],
             self._takeoff[part],
         )
         self._lost[spell] = min(self._lost[spell], lost)
         self._surely_lost[spell] = max(self._surely_lost[spell], min(self._lost[spell], cut_off))
+        self.steps_in_vain += steps * (cut_off < np.inf)
         return bool(cut_off == np.inf)
 
     def _per_spell(self, numbers: Floats) -> Floats:
@@ -142,4 +159,4 @@ def pooled_bound(problem: Dispatch, size: int, deadline: Deadline) -> float:
         reach=np.zeros(shape),
         overhead=np.zeros(size),
     )
-    return Spells(pool, alike=True).perfect(deadline, score_only=True).bound
+    return Spells(pool, alike=True).serve_most(deadline).bound

@@ -1,0 +1,52 @@
+"""Each bound on its own, against enumeration. In a plan, the least of them hides the others."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from geotool.response.calls import read_calls
+from geotool.response.mission_rules import MissionRules
+from geotool.response.units import pose_dispatch, read_types, read_units
+from geotool.solver.deadline import Deadline
+from geotool.solver.fleet_bound import priced_bounds
+from geotool.solver.fleet_milp import solve_fleet_milp
+from geotool.solver.fleet_rules import FleetRules
+from geotool.solver.spells import Spells, pooled_bound
+from tests.geotool.siting.helpers_helicopters import enumerate_best, random_case
+
+
+def pose(incidents, sites, dispatch, budget=np.inf):
+    calls = read_calls(incidents, MissionRules())
+    units = read_units(sites, read_types(["H145", "AW139"]), choose=True)
+    rules = FleetRules(units.each("lease_per_month"), budget, units.site == 0, 1, units.site, 2)
+    return pose_dispatch(calls, units, MissionRules(), dispatch), rules
+
+
+@pytest.mark.parametrize("dispatch", ["rigid", "flexible"])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_bound_is_below_the_optimum_and_the_milp_meets_it(seed, dispatch):
+    case, budget = random_case(seed, span_deg=2.5, day_only=0.3), [np.inf, 410_000][seed % 2]
+    best = enumerate_best(*case, dispatch=dispatch, p=2, budget=budget, existing=["s0"])[0]
+    problem, rules = pose(*case, dispatch, budget)
+    assert pooled_bound(problem, 2, Deadline(None)) >= best
+    assert min(bound for bound, _ in islice(priced_bounds(problem, rules, 0), 150)) >= best - 1e-6
+    bound, (fleet, roster) = solve_fleet_milp(problem, rules, Deadline(None), None, 0)
+    assert problem.of(fleet).allows(roster)
+    assert problem.of(fleet).merit(roster).score == best == pytest.approx(bound, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_too_narrow_to_be_exact_keeps_a_true_bound(seed):
+    problem = pose(*random_case(seed, calls=25, hours=8), "flexible")[0].of([0, 2])
+    narrow, exact = Spells(problem).serve_more(Deadline(None), 1), Spells(problem)
+    exact.serve_most(Deadline(None))
+    assert narrow.score <= exact.score == exact.bound <= narrow.bound
+
+
+def test_more_calls_waiting_than_a_label_can_hold():
+    incidents, sites = random_case(0, calls=90, hours=1, span_deg=0.1)
+    problem = pose(incidents.assign(severity="green", impervious=False), sites, "rigid")[0].of([0])
+    spells = Spells(problem).serve_more(Deadline(None))
+    assert problem.allows(spells.roster)
+    assert 3 <= spells.score <= 4 <= spells.bound  # Four take-offs fit in four hours.
