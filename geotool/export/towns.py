@@ -1,3 +1,0 @@
-"""Moved."""
-
-from data_pipeline.read.towns import read_towns as read_towns
