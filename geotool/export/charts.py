@@ -26,6 +26,7 @@ from geotool.export.words import amount, column_percent, counted, heading, perce
 if TYPE_CHECKING:
     from geotool.results.result import Result
 
+_MOST_STEPS = 240
 _MOST_BARS = 30
 _MOST_VALUE_LABELS = 12
 _DASHES = ("solid", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
@@ -105,7 +106,11 @@ def plot_minutes(
     lines = []
     for (minutes, shares), colour, dash in zip(curves, cycle(palette.SERIES), cycle(_DASHES)):
         x, y = np.r_[minutes, max(end, minutes[-1])], np.r_[shares, shares[-1]]
-        lines += axes.step(x, y, where="post", color=colour, linewidth=2, linestyle=dash)
+        steps = "steps-post"
+        if len(x) > _MOST_STEPS:  # Dashes fray along steps that are too fine to see.
+            even = np.linspace(0, end, _MOST_STEPS)
+            x, y, steps = even, y[np.searchsorted(x, even, side="right") - 1], "default"
+        lines += axes.plot(x, y, drawstyle=steps, color=colour, linewidth=2, linestyle=dash)
     for limit in limits:
         axes.axvline(limit, color=palette.MUTED, linewidth=0.8, linestyle=(0, (3, 2)))
         _note(axes, f"{limit:g} min", limit, 1.02, (0, 3))
@@ -243,6 +248,3 @@ def _trade_off_notes(table: pd.DataFrame, infeasible: int) -> str:
         f"No plan is possible for {counted(infeasible, 'value')}" if infeasible else "",
     ]
     return " · ".join(filter(None, notes))
-
-
-plot_tradeoff = plot_trade_off

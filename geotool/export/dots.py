@@ -28,10 +28,12 @@ class DotScale:
     uniform: bool
 
     def diameters_pt(self, weights: Floats, look: Look | None = None) -> Floats:
-        """Give each weight its dot. None shrinks out of sight."""
+        """Give each weight its dot. None shrinks out of sight, least of all those left out."""
         diameters = np.maximum(self.most_pt * np.sqrt(weights / self.most_weight), self.least_pt)
         if look and look.shape == "cross":
-            return np.asarray(np.maximum(1.2 * diameters, 3.6))
+            diameters = np.maximum(1.2 * diameters, 4.8 if self.uniform else 2.8)
+        elif look and look.alarm:
+            diameters = np.maximum(diameters, np.where(weights < self.thin_weight, 0, 1.8))
         return np.asarray(diameters)
 
 

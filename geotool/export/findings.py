@@ -40,26 +40,30 @@ def _proof(summary: Summary) -> str:
     return f"within {gap} of the best possible" if summary["gap"] < 1 else "not proven optimal"
 
 
+def _changes(result: Result) -> str:
+    """Say how the bases differ from the existing ones: "keeps 4 bases, opens 2, closes 1"."""
+    tables = result.tables()
+    bases, closed = tables.get("bases"), len(tables.get("closed_bases", ()))
+    kept = 0 if bases is None or "existing" not in bases else int(bases["existing"].sum())
+    if bases is None or (not closed and kept in (0, len(bases))):
+        return ""
+    steps = f"keeps {counted(kept, 'existing base')}, opens {len(bases) - kept}"
+    return f"{steps}, closes {closed}" if closed else steps
+
+
 def map_subtitle(result: Result) -> str:
     """Give the line under a map's title."""
     summary = result.summary()
     mean = _mean_min(summary)
     average = f"Mean response {mean:.1f} min" if mean and summary.get("within_min") else ""
-    parts = setting(summary), _left_out(summary), average, heading(_proof(summary))
-    return " · ".join(part for part in parts if part)
+    parts = setting(summary), _changes(result), _left_out(summary), average, _proof(summary)
+    return " · ".join(heading(part) for part in parts if part)
 
 
 def explain(result: Result) -> list[str]:
     """Give the sentences that follow a finding in the report."""
-    summary, tables = result.summary(), result.tables()
-    sentences = []
-    bases = tables.get("bases")
-    closed = len(tables.get("closed_bases", ()))
-    if bases is not None and "existing" in bases and (closed or bases["existing"].any()):
-        kept = int(bases["existing"].sum())
-        if closed or kept < len(bases):
-            steps = f"It keeps {counted(kept, 'existing base')} and opens {len(bases) - kept}"
-            sentences.append(f"{steps}, closing {closed}" if closed else steps)
+    summary, changes = result.summary(), _changes(result)
+    sentences = [f"The plan {changes}"] if changes else []
     if left_out := _left_out(summary):
         never = 0 if summary.get("cut_off_min") else summary.get("unreached_weight") or 0
         beyond = f", and {never:,.0f} of them not reached at all" if never >= 0.5 else ""
@@ -79,13 +83,18 @@ def comparison_title(plans: Mapping[str, Result]) -> str:
     summaries = [plan.summary() for plan in plans.values()]
     limits = {summary.get("within_min") for summary in summaries}
     labels = {summary.get("demand_label") for summary in summaries}
-    by_share = len(limits) == 1 and None not in limits
-    values = [summary.get("covered_share" if by_share else "mean_min") for summary in summaries]
+    dispatched = all("dispatch" in summary for summary in summaries)
+    by_share = len(limits) == 1 and (None not in limits or dispatched)
+    values = [
+        summary.get("covered_share") if by_share else _mean_min(summary) for summary in summaries
+    ]
     numbers = [float(value) for value in values if value is not None]
     if len(labels) > 1 or len(numbers) < len(plans):
         return f"{len(plans)} plans compared"
     if by_share:
-        subject = f"The share of {labels.pop()} reached within {limits.pop():g} minutes"
+        limit = limits.pop()
+        when = "in time" if limit is None else f"within {limit:g} minutes"
+        subject = f"The share of {labels.pop()} reached {when}"
         write, unit = percent, ""
     else:
         subject, write, unit = "The mean response", _tenths, " minutes"

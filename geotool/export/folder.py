@@ -17,7 +17,14 @@ from geotool.export.charts import study_pictures
 from geotool.export.frame import Frame, frame_around
 from geotool.export.qgis_project import GEOPACKAGE, PROJECT, RELIEF, StyledLayer
 from geotool.export.report import REPORT, Chapter, Study, write_report
-from geotool.export.scene import can_map, chief_towns, frame_results, has_places, themes_of
+from geotool.export.scene import (
+    can_map,
+    chief_towns,
+    credits_of,
+    frame_results,
+    has_places,
+    themes_of,
+)
 from geotool.export.staging import safe_name, staged
 from geotool.export.style import to_bytes
 from geotool.export.tables import flat_layer, flat_table, is_layer, strict, write_csv, write_geojson
@@ -100,7 +107,8 @@ def _export(study: Study, folder: str | os.PathLike[str], *, nested: bool) -> Pa
         if frame:
             writer.add_surroundings(study, frame, nested=nested)
             qgis_project.write_geopackage(writer.layers, stage / GEOPACKAGE)
-            qgis_project.write_project(writer.layers, frame, study.title, stage)
+            credits = credits_of(study.results.values(), study.credits)
+            qgis_project.write_project(writer.layers, frame, study.title, credits, stage)
         _write_summary(study, chapters, stage / SUMMARY)
         write_report(study, shared, chapters, frame, stage)
     return target

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,23 @@ from data_pipeline.arrays import Floats
 from geotool.export import palette
 from geotool.export.dots import DotScale
 from geotool.export.frame import Frame
-from geotool.export.placement import nearest_on, place_labels
+from geotool.export.placement import BESIDE_A_SYMBOL_PT, LEADER_FROM_PT, ON_THE_SPOT_PT, Sheet
 from geotool.export.scene import DRAWN, Layer
 from geotool.export.style import plain
 from geotool.export.words import shortened
 
 _MOST_LABELS = 70
+_MOST_NAMED, _MOST_NUMBERED = 12, 36
 _MOST_HOSPITAL_LABELS = 8
+_ROOMY_PANEL_PT = 420
+_COLOURS = {
+    "bases": palette.INK,
+    "closed_bases": palette.MUTED,
+    "hospitals": palette.HOSPITAL,
+    "towns": palette.TOWN,
+}
 _PLATE = {"bbox": {"boxstyle": "round,pad=0.17", "fc": "white", "ec": "none", "alpha": 0.86}}
+_INSIDE: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 5.8, "weight": "bold"}
 _HALO = {"path_effects": [withStroke(linewidth=2.4, foreground="white", joinstyle="round")]}
 
 
@@ -31,35 +40,47 @@ _HALO = {"path_effects": [withStroke(linewidth=2.4, foreground="white", joinstyl
 class _Label:
     text: str
     xy: Floats
-    colour: str
     font: FontProperties
-    is_base: bool
+    layer: str
 
 
-def _wanted_labels(layers: Mapping[str, Layer]) -> list[_Label]:
+def number_bases(panels: Sequence[Mapping[str, Layer]]) -> dict[str, int]:
+    """Number the bases' labels from north to south, new ones first, if names would crowd the map.
+
+    The legend then lists them. Too many for such a list get their names where there is room.
+    """
+    layers = [each["bases"] for each in panels if "bases" in each and each["bases"].theme.labelled]
+    if max((len(layer.table) for layer in layers), default=0) <= _MOST_NAMED // min(len(panels), 2):
+        return {}
+    ranked = sorted(
+        (bool(row.get("existing")), -north, _with_fleet(row))
+        for layer in layers
+        for (_, row), north in zip(layer.table.iterrows(), layer.centres[:, 1], strict=True)
+    )
+    texts = list(dict.fromkeys(text for *_, text in ranked))
+    return {text: n for n, text in enumerate(texts, 1)} if len(texts) <= _MOST_NUMBERED else {}
+
+
+def _wanted_labels(layers: Mapping[str, Layer], *, roomy: bool) -> list[_Label]:
     """List the labels by importance: new bases, busy bases, closed bases, hospitals, towns."""
-    labels = []
-    for name, colour in ("bases", palette.INK), ("closed_bases", palette.MUTED), ("hospitals", ""):
+    labels: list[_Label] = []
+    for name in _COLOURS:
         layer = layers.get(name)
         if layer is None or not layer.theme.labelled:
             continue
-        if name == "hospitals" and len(layer.table) > _MOST_HOSPITAL_LABELS:
+        table = layer.table.reset_index(drop=True).dropna(subset="name")
+        if name == "hospitals" and (len(table) > _MOST_HOSPITAL_LABELS or not roomy):
             continue
-        table, is_base = layer.table.reset_index(drop=True), name == "bases"
-        keys = [key for key in ("existing", "load") if key in table]
-        table = table.sort_values(keys, ascending=[key == "existing" for key in keys])
-        size = 8.5 if len(table) <= 12 else 7.5
-        font = FontProperties(size=size, weight="bold") if is_base else FontProperties(size=7)
+        font = FontProperties(size=7.3, style="italic" if name == "towns" else "normal")
+        if name == "bases":
+            keys = [key for key in ("existing", "load") if key in table]
+            table = table.sort_values(keys, ascending=[key == "existing" for key in keys])
+            font = FontProperties(size=8.5 if roomy and len(table) <= 10 else 7.3, weight="bold")
+        written = " ".join(label.text for label in labels) if name == "towns" else ""
         labels += [
-            _Label(_with_fleet(row), layer.centres[at], colour or palette.HOSPITAL, font, is_base)
-            for at, row in table.dropna(subset="name").iterrows()
-        ]
-    if towns := layers.get("towns"):
-        font, written = FontProperties(size=7.5, style="italic"), " ".join(x.text for x in labels)
-        labels += [
-            _Label(shortened(name), xy, palette.TOWN, font, is_base=False)
-            for name, xy in zip(towns.table["name"], towns.centres, strict=True)
-            if str(name) not in written
+            _Label(_with_fleet(row), layer.centres[at], font, name)
+            for at, row in table.iterrows()
+            if str(row["name"]) not in written
         ]
     return labels
 
@@ -75,38 +96,68 @@ def _with_fleet(row: Mapping[str, Any]) -> str:
 
 
 def draw_labels(
-    axes: Axes, frame: Frame, layers: Mapping[str, Layer], dots: DotScale | None, zorder: float
+    axes: Axes,
+    frame: Frame,
+    layers: Mapping[str, Layer],
+    dots: DotScale | None,
+    numbers: Mapping[str, int],
+    zorder: float,
 ) -> int:
     """Write the names that there is room for, and say how many bases were left without."""
-    wanted = _wanted_labels(layers)
-    labels = [label for label in wanted if frame.contains(label.xy[None])[0]][:_MOST_LABELS]
-    if not labels:
-        return 0
     panel = np.array(axes.bbox.size) * 72 / axes.figure.dpi
     corner, pt_per_m = np.array(frame.bounds[:2]), panel[0] / frame.width_m
-    marked = [layers[name] for name in DRAWN[DRAWN.index("hospitals") :] if name in layers]
-    symbols = (np.vstack([np.empty((0, 2)), *(x.centres for x in marked)]) - corner) * pt_per_m
+    sheet = _sheet(panel, layers, dots, lambda xy: (xy - corner) * pt_per_m)
+    wanted = _wanted_labels(layers, roomy=panel[0] > _ROOMY_PANEL_PT and not numbers)
+    wanted = [label for label in wanted if frame.contains(label.xy[None])[0]]
+    unlabelled = sum(label.layer == "bases" for label in wanted)
+    for label in wanted[:_MOST_LABELS]:
+        anchor, is_base = (label.xy - corner) * pt_per_m, label.layer == "bases"
+        if is_base and numbers:
+            label = replace(label, text=str(numbers[label.text]))
+            if _holds_a_number(layers["bases"], (label.xy - layers["bases"].centres) * pt_per_m):
+                axes.text(*label.xy, label.text, zorder=zorder, **_INSIDE)
+                unlabelled -= 1
+                continue
+        distances = ON_THE_SPOT_PT if label.layer == "towns" else BESIDE_A_SYMBOL_PT
+        box = sheet.place(anchor, np.array(_size_pt(label)), distances)
+        if box is None:
+            continue
+        unlabelled -= is_base
+        x, y = corner + (box[:2] + box[2:]) / 2 / pt_per_m
+        colour = _COLOURS[label.layer]
+        text = axes.text(x, y, plain(label.text), fontproperties=label.font, color=colour)
+        text.set(ha="center", va="center", zorder=zorder, **(_PLATE if is_base else _HALO))
+        end = np.clip(anchor, box[:2], box[2:])
+        if np.hypot(*(end - anchor)) > LEADER_FROM_PT:
+            leader = corner + np.array([anchor, end]) / pt_per_m
+            # The line runs under the symbols, which lie just under the labels.
+            axes.plot(*leader.T, color=colour, linewidth=0.7, zorder=zorder - 1.1)
+    return unlabelled
+
+
+def _holds_a_number(bases: Layer, offsets_pt: Floats) -> bool:
+    """A number fits inside a square that no other base overlaps."""
+    alone = (np.abs(offsets_pt) < 8).all(axis=1).sum() == 1
+    return bool(alone) and all(look.shape == "square" for look in bases.theme.looks)
+
+
+def _sheet(
+    panel: Floats,
+    layers: Mapping[str, Layer],
+    dots: DotScale | None,
+    to_points: Callable[[Floats], Floats],
+) -> Sheet:
+    marked = [layers[name].centres for name in DRAWN[DRAWN.index("hospitals") :] if name in layers]
+    symbols = to_points(np.vstack([np.empty((0, 2)), *marked]))
     people, areas = np.empty((0, 2)), np.empty(0)
     if dots and "demand" in layers:
         demand = layers["demand"]
-        people = (demand.centres[demand.weights > 0] - corner) * pt_per_m
-        areas = dots.diameters_pt(demand.weights[demand.weights > 0]) ** 2
-    anchors = (np.array([label.xy for label in labels]) - corner) * pt_per_m
-    sizes = np.array([_size_pt(label) for label in labels])
-    boxes = place_labels(anchors, sizes, panel, np.c_[symbols - 4.5, symbols + 4.5], people, areas)
-    unlabelled = sum(label.is_base for label in wanted)
-    for label, anchor, box in zip(labels, anchors, boxes, strict=True):
-        if box is None:
-            continue
-        unlabelled -= label.is_base
-        x, y = corner + (box[:2] + box[2:]) / 2 / pt_per_m
-        text = axes.text(x, y, plain(label.text), fontproperties=label.font, color=label.colour)
-        text.set(ha="center", va="center", zorder=zorder, **(_PLATE if label.is_base else _HALO))
-        end = nearest_on(box, anchor)
-        if np.hypot(*(end - anchor)) > 10:
-            leader = corner + np.array([anchor, end]) / pt_per_m
-            axes.plot(*leader.T, color=label.colour, linewidth=0.6, zorder=zorder - 1.1)
-    return unlabelled
+        lived_in = demand.weights > 0
+        people = to_points(demand.centres[lived_in])
+        # Hiding someone who is left out would hide the point of the map.
+        emphasis = np.where(demand.alarms[lived_in], 3, 1)
+        areas = emphasis * dots.diameters_pt(demand.weights[lived_in]) ** 2
+    return Sheet(panel, symbols, np.c_[symbols - 4.5, symbols + 4.5], people, areas)
 
 
 def _size_pt(label: _Label) -> tuple[float, float]:

@@ -35,19 +35,23 @@ class Row:
     key: Callable[[Axes, float], None] | None = None
     shares: Sequence[str] = ()
     height_in: float = _ROW_IN
+    size_pt: float = 9.0
 
 
 _GAP = Row(height_in=0.14)
 
 
 def legend_rows(
-    panels: Sequence[Mapping[str, Layer]], dots: DotScale | None, counted: str
+    panels: Sequence[Mapping[str, Layer]],
+    dots: DotScale | None,
+    numbers: Mapping[str, int],
+    counted: str,
 ) -> list[Row]:
     """List what the panels show, with each panel's share of the demand in each class."""
     demands = [layers["demand"] for layers in panels if _has_demand(layers)]
     rows = []
     if demands and dots:
-        rows += [*_demand_rows(demands), _GAP, *_dot_rows(demands[0], dots, counted), _GAP]
+        rows += [*_demand_rows(demands), _GAP, *_dot_rows(demands[0], dots, counted)]
     entries = {
         look.label: Row(look.label, partial(_line if layer.dimension == LINES else _symbol, look))
         for name in reversed(DRAWN)
@@ -55,7 +59,10 @@ def legend_rows(
         for look in reversed(layer.theme.looks)
         if name not in ("region", "towns") and not layer.theme.weighted
     }
-    return rows + list(entries.values())
+    names = [
+        Row(text, partial(_number, n), height_in=0.155, size_pt=7.8) for text, n in numbers.items()
+    ]
+    return [*rows, *entries.values(), *([_GAP, *names] if names else [])]
 
 
 def _has_demand(layers: Mapping[str, Layer]) -> bool:
@@ -88,7 +95,7 @@ def _dot_rows(demand: Layer, dots: DotScale, counted: str) -> list[Row]:
         rows.append(Row(amount(weight), key, height_in=max(0.19, size_pt / 72 + 0.04)))
     if demand.dimension == AREAS and (demand.weights < dots.thin_weight).any():
         rows.append(Row("Few or none: pale", _pale_cell))
-    return rows
+    return [*rows, _GAP]
 
 
 def _symbol(look: Look, axes: Axes, y: float) -> None:
@@ -113,6 +120,10 @@ def _pale_cell(axes: Axes, y: float) -> None:
     _swatch(axes, y, palette.IN_TIME[1], palette.PALE_TINT)
 
 
+def _number(number: int, axes: Axes, y: float) -> None:
+    axes.text(2 * _KEY_X, y, str(number), ha="right", va="center_baseline", size=7.8, weight="bold")
+
+
 def _line(look: Look, axes: Axes, y: float) -> None:
     axes.plot([0.01, 2 * _KEY_X], [y, y], color=look.colour, linewidth=look.size_pt + 0.3)
 
@@ -128,8 +139,9 @@ def draw_legend(axes: Axes, rows: Sequence[Row], width_in: float, height_in: flo
         if row.key:
             row.key(axes, y)
         if row.text:
+            text = plain(shortened(row.text, int((width_in - 0.1) * 122 / row.size_pt)))
             x, weight = (_TEXT_X, "normal") if row.key else (0, "bold")
-            axes.text(x, y, plain(shortened(row.text, 28)), va="center_baseline", weight=weight)
+            axes.text(x, y, text, va="center_baseline", weight=weight, size=row.size_pt)
         for place, share in enumerate(row.shares, start=1):
             colour = palette.INK if row.key else palette.MUTED
             x = width_in - (len(row.shares) - place) * SHARE_COLUMN_IN

@@ -17,6 +17,7 @@ from geotool.export.charts import plot_loads, plot_minutes
 from geotool.export.dots import DotScale, dot_scale
 from geotool.export.findings import comparison_title, map_subtitle
 from geotool.export.frame import Frame
+from geotool.export.labels import number_bases
 from geotool.export.panel import draw_panel
 from geotool.export.scene import Layer, can_map, credits_of, frame_results, layers_of
 from geotool.export.style import (
@@ -45,6 +46,7 @@ class _Panel:
     result: Result
     layers: Mapping[str, Layer]
     name: str = ""
+    is_detail: bool = False
 
     def themed(self, theme: Theme) -> _Panel:
         """Give the demand another theme."""
@@ -86,8 +88,8 @@ def plot_comparison(
     first, *others = (plan.summary() for plan in plans.values())
     shared = {
         key: first.get(key)
-        for key in ("within_min", "cut_off_min", "vehicle")
-        if all(other.get(key) == first.get(key) for other in others)
+        for key in ("within_min", "cut_off_min", "vehicle", "dispatch")
+        if key in first and all(other.get(key) == first[key] for other in others)
     }
     theme = minutes_theme(demands, shared, judged="within_min" in shared)
     panels = [panel.themed(theme) for panel in panels]
@@ -102,6 +104,10 @@ def plan_pictures(plan: Result) -> dict[str, Figure]:
         frame = frame_results([plan])
         panel = _Panel(plan, layers_of(plan, frame))
         pictures["map"] = _draw([panel], frame, plan.finding(), map_subtitle(plan))
+        if core := _crowded_core(panel, frame):
+            detail, title = replace(panel, is_detail=True), plan.finding()
+            note = "Detail of the most crowded part. The shares are those of the whole area."
+            pictures["map_detail"] = _draw([detail], core, title, note)
         if "mode" in demand and "demand" in panel.layers:
             by_mode = panel.themed(modes_theme(demand))
             pictures["modes"] = _draw([by_mode], frame, _modes_title(by_mode), plan.finding())
@@ -109,6 +115,25 @@ def plan_pictures(plan: Result) -> dict[str, Figure]:
     if len(bases) > 1 and "load" in bases:
         pictures["loads"] = plot_loads(plan)
     return pictures
+
+
+def _crowded_core(panel: _Panel, frame: Frame) -> Frame | None:
+    """Frame the middle of the demand, where it and many bases fill only a corner of the map."""
+    demand, bases = panel.layers.get("demand"), panel.layers.get("bases")
+    if demand is None or bases is None or not demand.weights.any():
+        return None
+    placed = np.isfinite(demand.centres[:, 0])
+    low, high = np.quantile(
+        demand.centres[placed],
+        [0.04, 0.96],
+        0,
+        weights=demand.weights[placed],
+        method="inverted_cdf",
+    )
+    margin = 0.08 * (high - low).max()
+    core = Frame(frame.crs, *(low - margin).tolist(), *(high + margin).tolist())
+    zoom = max(frame.width_m, frame.height_m) / (max(core.width_m, core.height_m) or math.inf)
+    return core if zoom > 1.8 and core.contains(bases.centres).sum() > 8 else None
 
 
 def _modes_title(panel: _Panel) -> str:
@@ -156,12 +181,12 @@ def _draw(panels: Sequence[_Panel], data_frame: Frame, title: str, subtitle: str
     layers = [panel.layers for panel in panels]
     demands = [each["demand"] for each in layers if "demand" in each]
     label = str(panels[0].result.summary().get("demand_label", "demand"))
-    layout = _Layout.fit(len(panels), data_frame, 0)
+    layout, numbers = _Layout.fit(len(panels), data_frame, 0), number_bases(layers)
     for _ in range(2):  # The legend's length sets the panels' height, which sets its dots.
         frame = data_frame.shaped(layout.height_in / layout.width_in)
         m_per_in = frame.width_m / layout.width_in
         dots = dot_scale(demands, 72 / m_per_in, 72 * layout.width_in) if demands else None
-        rows = legend.legend_rows(layers, dots, label)
+        rows = legend.legend_rows(layers, dots, numbers, label)
         needed_in = sum(row.height_in for row in rows) + legend.SCALE_BAR_IN
         if needed_in <= layout.rows * layout.height_in:
             break
@@ -174,7 +199,7 @@ def _draw(panels: Sequence[_Panel], data_frame: Frame, title: str, subtitle: str
     foot = wrapped(credits, width_in - 2 * MARGIN_IN, _FOOT_PT)
     foot_in = 0.3 + 0.12 * len(foot)
     figure = titled_figure(width_in, body_in + foot_in, title, subtitle)
-    _draw_panels(figure, panels, layout, frame, dots, foot_in)
+    _draw_panels(figure, panels, layout, frame, dots, numbers, foot_in)
     side_in = body_in - layout.caption_in
     side = axes_at(figure, MARGIN_IN + grid_in, foot_in, legend_in, side_in)
     legend.draw_legend(side, rows, legend_in, side_in)
@@ -189,6 +214,7 @@ def _draw_panels(
     layout: _Layout,
     frame: Frame,
     dots: DotScale | None,
+    numbers: Mapping[str, int],
     foot_in: float,
 ) -> None:
     elevations = (panel.result.backdrop.elevation for panel in panels)
@@ -197,7 +223,7 @@ def _draw_panels(
     for place, panel in enumerate(panels):
         left, bottom = np.add(layout.corner_in(place), (MARGIN_IN, foot_in))
         axes = axes_at(figure, left, bottom, layout.width_in, layout.height_in)
-        unlabelled = draw_panel(axes, frame, panel.layers, shade, dots)
+        unlabelled = draw_panel(axes, frame, panel.layers, shade, dots, numbers)
         if note := _omissions(panel, frame, unlabelled):
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
             _write(figure, left + 0.07, bottom + 0.17, note, size=_FOOT_PT, bbox=box)
@@ -212,7 +238,7 @@ def _draw_panels(
 def _omissions(panel: _Panel, frame: Frame, unlabelled: int) -> str:
     """Say what the map does not show."""
     notes = [f"{counted(unlabelled, 'base')} without room for a label"] if unlabelled else []
-    if demand := panel.layers.get("demand"):
+    if (demand := panel.layers.get("demand")) and not panel.is_detail:
         beyond = int((~frame.contains(demand.centres) & (demand.weights > 0)).sum())
         notes += [f"{counted(beyond, 'demand point')} beyond the map"] if beyond else []
     return "; ".join(notes)

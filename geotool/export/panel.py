@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,9 @@ MARKERS = {
 }
 _LAND, _RELIEF, _TINT, _LINES, _VEIL, _DOTS, _SYMBOLS, _LABELS = range(8)
 _MOST_RINGED = 40
+_CROWD = 120
+_APART_PT = 11.0
+_NUDGES = np.array([(0, 1), (1, 0), (-1, 0), (0, -1)] * 2) * np.repeat([0.5, 1], 4)[:, None]
 _MOST_VECTOR_SHAPES = 20_000
 
 
@@ -42,10 +46,12 @@ def draw_panel(
     layers: Mapping[str, Layer],
     shade: NDArray[np.uint8] | None,
     dots: DotScale | None,
+    numbers: Mapping[str, int],
 ) -> int:
     """Draw a map, and say how many bases were left without a label."""
     axes.set(xlim=(frame.west, frame.east), ylim=(frame.south, frame.north), xticks=[], yticks=[])
     axes.spines[:].set(visible=True, color=palette.BORDER, linewidth=0.5, zorder=_LABELS)
+    layers = _moved_apart(layers, frame.width_m / axes.bbox.width * axes.figure.dpi / 72)
     _draw_ground(axes, frame, layers, shade)
     for name, layer in layers.items():
         if name not in DRAWN or name in ("region", "towns"):
@@ -54,7 +60,28 @@ def draw_panel(
             _draw_demand(axes, layer, dots)
         else:
             _draw_plain(axes, layer)
-    return draw_labels(axes, frame, layers, dots, _LABELS)
+    return draw_labels(axes, frame, layers, dots, numbers, _LABELS)
+
+
+def _moved_apart(layers: Mapping[str, Layer], m_per_pt: float) -> dict[str, Layer]:
+    """Nudge a symbol out from under one of another kind, as a hospital from under its base."""
+    moved, apart_m = dict(layers), _APART_PT * m_per_pt
+    placed, kinds = np.empty((0, 2)), np.empty(0, dtype=str)
+    for name in "bases", "closed_bases", "vehicles", "hospitals":
+        layer = layers.get(name)
+        if layer is None or layer.dimension != POINTS or len(layer.table) > _CROWD:
+            continue
+        centres = layer.centres.copy()
+        for row in np.flatnonzero(np.isfinite(centres[:, 0]) & (layer.codes >= 0)):
+            kind = layer.theme.looks[layer.codes[row]].shape
+            others = placed[kinds != kind]
+            places = np.r_[centres[row][None], centres[row] + apart_m * _NUDGES]
+            room = np.linalg.norm(places[:, None] - others, axis=2).min(axis=1, initial=np.inf)
+            centres[row] = places[np.argmax(room >= 0.8 * apart_m)]
+            placed, kinds = np.r_[placed, centres[row][None]], np.append(kinds, kind)
+        shapes = np.where(np.isfinite(centres[:, 0]), shapely.points(centres), None)
+        moved[name] = replace(layer, shapes=shapes)
+    return moved
 
 
 def _add_shapes(axes: Axes, shapes: Shapes, **look: Any) -> None:
@@ -82,7 +109,7 @@ def _draw_ground(
         extent = (frame.west, frame.east, frame.south, frame.north)
         axes.imshow(image, extent=extent, aspect="auto", interpolation="bilinear", zorder=_RELIEF)
     if areas and areas[0].name == "region":
-        region = shapely.union_all(shapely.make_valid(areas[0].shapes))
+        (region,) = areas[0].shapes
         outside = np.array([shapely.box(*frame.bounds).difference(region)])
         _add_shapes(axes, outside, facecolor=palette.OUTSIDE, alpha=0.5, zorder=_VEIL)
         border = np.array([region])
@@ -92,9 +119,8 @@ def _draw_ground(
 def _draw_demand(axes: Axes, layer: Layer, dots: DotScale) -> None:
     """Tint the cells, and put a dot where anyone lives. Empty land that is late stays blank."""
     lived_in, thin = layer.weights > 0, layer.weights < dots.thin_weight
-    alarms = np.isin(layer.codes, [n for n, look in enumerate(layer.theme.looks) if look.alarm])
     # A handful who are left out would be lost among the rest without an outline.
-    ringed = (alarms & lived_in).sum() <= min(_MOST_RINGED, lived_in.sum() / 10)
+    ringed = (layer.alarms & lived_in).sum() <= min(_MOST_RINGED, lived_in.sum() / 10)
     for code, look in enumerate(layer.theme.looks):
         rows = layer.codes == code
         if layer.dimension == AREAS:
@@ -128,7 +154,7 @@ def _scatter(
 
 def _draw_plain(axes: Axes, layer: Layer) -> None:
     # Hundreds of symbols at full size would bury the demand.
-    crowded = len(layer.table) > 120
+    crowded = len(layer.table) > _CROWD
     zorder = _DOTS - 0.5 if len(layer.table) > 600 and layer.name == "landing_sites" else _SYMBOLS
     for code, look in enumerate(layer.theme.looks):
         rows = layer.codes == code

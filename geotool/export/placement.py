@@ -3,65 +3,67 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from data_pipeline.arrays import Floats
+from data_pipeline.arrays import Bools, Floats
 
-_DISTANCES_PT = (7.5, 16.0, 27.0, 42.0)
+BESIDE_A_SYMBOL_PT = (8.0, 16.0, 27.0, 42.0)
+ON_THE_SPOT_PT = (0.0, 2.0, 8.0)
+# A label further from its anchor than this gets a line that leads to it.
+LEADER_FROM_PT = 10.0
 # In the order that cartographers prefer: upper right first (Imhof, 1975).
 _ANGLES_DEG = (40, 0, -40, 140, 180, -140, 90, -90)
 _CLEARANCE_PT = 1.0
 
 
-def place_labels(
-    anchors: Floats,
-    sizes: Floats,
-    panel: Sequence[float],
-    symbols: Floats,
-    dots: Floats,
-    dot_areas: Floats,
-) -> list[Floats | None]:
-    """Give each label a box (left, bottom, right, top), or None where there is no room.
+@dataclass
+class Sheet:
+    """A panel on which labels are placed one by one, the most important first.
 
-    Earlier labels choose first. Each takes the free place near its anchor that hides least of
-    the `dots`. `symbols` are boxes to keep clear of, and `panel` is the width and height.
+    Attributes:
+        size: The width and the height.
+        symbols: Where the symbols are.
+        taken: Boxes (left, bottom, right, top) to keep clear of: symbols, then labels too.
+        dots: Where there are dots, which labels may hide but would rather not.
     """
-    angles = np.radians(np.tile(_ANGLES_DEG, len(_DISTANCES_PT)))
-    distances = np.repeat(_DISTANCES_PT, len(_ANGLES_DEG))
-    heads = np.c_[np.cos(angles), np.sin(angles)]
-    sides = np.sign(heads.round(6))
-    reluctance = distances / 12 + np.tile(np.arange(len(_ANGLES_DEG)), len(_DISTANCES_PT)) / 40
-    taken = symbols.reshape(-1, 4)
-    placed: list[Floats | None] = []
-    for anchor, size in zip(anchors, sizes, strict=True):
-        middles = anchor + heads * distances[:, None] + sides * size / 2
+
+    size: Floats
+    symbols: Floats
+    taken: Floats
+    dots: Floats
+    dot_areas: Floats
+
+    def place(self, anchor: Floats, size: Floats, distances: Sequence[float]) -> Floats | None:
+        """Take the free box near an anchor that hides least, or give None if there is no room."""
+        angles = np.radians(np.tile(_ANGLES_DEG, len(distances)))
+        away = np.repeat(distances, len(_ANGLES_DEG))[:, None]
+        heads = np.c_[np.cos(angles), np.sin(angles)].round(6) * away
+        middles = anchor + heads + np.sign(heads) * size / 2
         boxes = np.c_[middles - size / 2, middles + size / 2]
-        free = (boxes[:, :2] > 2).all(axis=1) & (boxes[:, 2:] < np.subtract(panel, 2)).all(axis=1)
-        free &= ~_overlaps(boxes, taken).any(axis=1)
+        leaders = anchor + heads[:, None] * np.linspace(0.5, 1, 5)[:, None]
+        leaders = np.concatenate([leaders, leaders], axis=2)
+        crossing = _overlaps(leaders.reshape(-1, 4), self.taken).reshape(len(boxes), -1).any(axis=1)
+        free = (boxes[:, :2] > 2).all(axis=1) & (boxes[:, 2:] < self.size - 2).all(axis=1)
+        free &= ~_overlaps(boxes, self.taken).any(axis=1)
         if not free.any():
-            placed.append(None)
-            continue
-        near = (np.abs(dots - anchor) < size + _DISTANCES_PT[-1]).all(axis=1)
-        hidden = _overlaps(boxes, np.c_[dots[near], dots[near]]) @ dot_areas[near] / size.prod()
-        best = int(np.argmin(np.where(free, reluctance + 5 * np.minimum(hidden, 0.5), np.inf)))
-        placed.append(boxes[best])
-        taken = np.r_[taken, boxes[best : best + 1], _leader_boxes(anchor, boxes[best])]
-    return placed
+            return None
+        near = (np.abs(self.dots - anchor) < size + max(distances)).all(axis=1)
+        hidden = _overlaps(boxes, np.tile(self.dots[near], 2)) @ self.dot_areas[near] / size.prod()
+        cost = away[:, 0] / 10 + np.arange(len(boxes)) % len(_ANGLES_DEG) / 40
+        cost += 4 * np.minimum(hidden, 0.5) + 3 * (crossing & (away[:, 0] > LEADER_FROM_PT))
+        # A label that lies as near another symbol as its own would be read as the other's.
+        others = self.symbols[np.abs(self.symbols - anchor).max(axis=1) > 0.1]
+        gaps = others - np.clip(others, boxes[:, None, :2], boxes[:, None, 2:])
+        nearest = np.linalg.norm(gaps, axis=2).min(axis=1, initial=np.inf)
+        cost += 2.5 * (nearest < np.minimum(away[:, 0], LEADER_FROM_PT) + 5)
+        best = int(np.argmin(np.where(free, cost, np.inf)))
+        self.taken = np.r_[self.taken, boxes[best : best + 1], leaders[best]]
+        return np.asarray(boxes[best])
 
 
-def nearest_on(box: Floats, anchor: Floats) -> Floats:
-    """Give the point of a box at which a line from the anchor ends."""
-    return np.asarray(np.clip(anchor, box[:2], box[2:]))
-
-
-def _leader_boxes(anchor: Floats, box: Floats) -> Floats:
-    """Later labels must keep off the line that leads to this one."""
-    steps = np.linspace(anchor, nearest_on(box, anchor), 6)
-    return np.asarray(np.c_[steps, steps])
-
-
-def _overlaps(boxes: Floats, others: Floats) -> Floats:
+def _overlaps(boxes: Floats, others: Floats) -> Bools:
     starts_before = boxes[:, None, :2] < others[None, :, 2:] + _CLEARANCE_PT
     ends_after = boxes[:, None, 2:] > others[None, :, :2] - _CLEARANCE_PT
     return np.asarray((starts_before & ends_after).all(axis=2))

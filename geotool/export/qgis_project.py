@@ -104,10 +104,15 @@ def write_relief(shade: NDArray[np.uint8], frame: Frame, path: Path) -> None:
         path.write_bytes(memory.read())
 
 
-def write_project(layers: Sequence[StyledLayer], frame: Frame, title: str, folder: Path) -> None:
+def write_project(
+    layers: Sequence[StyledLayer], frame: Frame, title: str, credits: Sequence[str], folder: Path
+) -> None:
     """Write a project that opens on the first plan. Its paths are relative, so it can move."""
     root = Element("qgis", version=QGIS_VERSION, projectname=title)
     add(root, "title", title)
+    about = add(root, "projectMetadata")
+    add(about, "title", title)
+    add(about, "abstract", "\n".join(credits))
     _add_crs(add(root, "projectCrs"), frame.crs)
     tree, definitions = add(root, "layer-tree-group"), add(root, "projectlayers")
     plans = list(dict.fromkeys(layer.plan for layer in layers if layer.plan is not None))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import metadata
@@ -20,7 +19,7 @@ from geotool.export.staging import checksum
 from geotool.export.tables import plain_values, strict
 from geotool.export.terrain import nearest_road_names
 from geotool.export.webmap import map_data, png_url, templates
-from geotool.export.words import amount, heading, percent
+from geotool.export.words import amount, figure, heading, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +31,6 @@ REPORT = "report.html"
 _MOST_ROWS, _MOST_COLUMNS = 40, 14
 # These are on the maps, and too long to read as tables.
 _NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "routes", "casualties")
-_ID_COLUMNS = ("id", "base", "row", "hospital", "vehicle", "year")
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +108,7 @@ def _section(name: str, result: Result, chapter: Chapter, frame: Frame | None) -
         located = chapter.tables["bases"].assign(**_whereabouts(bases, result.backdrop, frame))
         chapter = replace(chapter, tables={**chapter.tables, "bases": located})
     figures = {
-        heading(key): _cell(key, value)
+        heading(key): figure(key, value)
         for key, value in summary.items()
         if value is not None and not isinstance(value, list | dict)
     }
@@ -153,7 +151,9 @@ def _picture_size(name: str, png: bytes) -> str:
 def _table(name: str, table: pd.DataFrame) -> dict[str, Any]:
     """Show the start of a table. A long one is folded away, and not printed."""
     shown = table.dropna(axis="columns", how="all").iloc[:_MOST_ROWS, :_MOST_COLUMNS]
-    cells = [[_cell(key, value) for value in plain_values(column)] for key, column in shown.items()]
+    cells = [
+        [figure(key, value) for value in plain_values(column)] for key, column in shown.items()
+    ]
     return {
         "title": heading(name),
         "columns": [heading(key) for key in shown],
@@ -163,20 +163,6 @@ def _table(name: str, table: pd.DataFrame) -> dict[str, Any]:
         "partial": len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS,
         "open": len(table) <= _MOST_ROWS,
     }
-
-
-def _cell(key: str, value: object) -> str:
-    if value is None:
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, int | float) or key in _ID_COLUMNS:
-        return str(value)
-    if re.search(r"(^|_)(share|gap)(_|$)", key):
-        return percent(value)
-    if re.search(r"(^|_)(lon|lat|longitude|latitude)$", key, re.IGNORECASE):
-        return f"{value:.5f}"
-    return f"{value:,.1f}" if key.endswith("_min") and key != "within_min" else amount(value)
 
 
 def _comparison(results: Mapping[str, Result]) -> list[dict[str, Any]]:
@@ -196,7 +182,7 @@ def _comparison(results: Mapping[str, Result]) -> list[dict[str, Any]]:
                 "share": share,
                 "covered": percent(share),
                 "missed": f"{amount(round(missed, 6))} {summary.get('demand_label', '')}",
-                **{key: _cell(key, summary.get(key)) for key in ("within_min", "mean_min")},
+                **{key: figure(key, summary.get(key)) for key in ("within_min", "mean_min")},
             }
         )
     return rows if len(rows) > 1 else []

@@ -11,7 +11,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError
 from data_pipeline.helicopters import HELICOPTERS
 from geotool.export.frame import Frame, frame_around
@@ -72,6 +72,11 @@ class Layer:
         if not self.theme.weighted:
             return np.ones(len(self.table))
         return np.asarray(self.table["weight"], dtype=float)
+
+    @cached_property
+    def alarms(self) -> Bools:
+        """The rows that are left out."""
+        return np.isin(self.codes, [n for n, look in enumerate(self.theme.looks) if look.alarm])
 
     @cached_property
     def centres(self) -> Floats:
@@ -154,7 +159,8 @@ def chief_towns(backdrop: Backdrop, frame: Frame) -> gpd.GeoDataFrame | None:
     xy = shapely.bounds(points)[:, :2]
     free = frame.contains(xy)
     if has_places(backdrop.region):
-        free &= shapely.intersects(shapely.union_all(frame.project(backdrop.region)), points)
+        region = _shapes("region", backdrop.region, frame)[0]
+        free &= shapely.intersects_xy(region, *xy.T)
     chosen: list[int] = []
     while free.any() and len(chosen) < _MOST_TOWNS:
         chosen.append(int(free.argmax()))
@@ -164,6 +170,10 @@ def chief_towns(backdrop: Backdrop, frame: Frame) -> gpd.GeoDataFrame | None:
 
 def _shapes(name: str, table: gpd.GeoDataFrame, frame: Frame) -> Shapes:
     shapes = frame.project(table)
+    if name == "region":  # The outline of a raster has far more corners than a map can show.
+        shapes = shapely.simplify(shapes, frame.width_m / 3000, preserve_topology=False)
+        shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+        return shapes if len(shapes) == 1 else np.array([shapely.union_all(shapes)])
     if name in ("landing_sites", "hospitals", "towns"):
         return np.asarray(shapely.point_on_surface(shapes))
     return shapes

@@ -69,9 +69,15 @@ def plain(text: object) -> str:
 
 
 def wrapped(text: str, width_in: float, size_pt: float, *, bold: bool = False) -> list[str]:
-    """Break text into lines that fit a width, judging by the font's mean letter."""
+    """Break text to fit a width, judged by the font's mean letter, and at a " · " if possible."""
     letter_in = size_pt / 72 * (0.62 if bold else 0.54)
-    return textwrap.wrap(text, max(8, int(width_in / letter_in)), break_on_hyphens=False)
+    letters, lines = max(8, int(width_in / letter_in)), list[str]()
+    for part in text.split(" · "):
+        if lines and len(f"{lines[-1]} · {part}") <= letters:
+            lines[-1] += f" · {part}"
+        else:
+            lines += textwrap.wrap(part, letters, break_on_hyphens=False)
+    return lines
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:

@@ -23,7 +23,7 @@ _MOST_MINOR_ROADS = 60_000
 _NEAR_ROAD_M = 500
 _RELIEF_PIXELS = 720
 _MESH_STEP = 8
-_DEEPEST_SHADE = 0.34
+_DEEPEST_SHADE = 0.29
 _SHADOW_RGB = (40, 48, 60)
 
 # A study draws the same surroundings for each plan, for the report and for QGIS.

@@ -21,8 +21,8 @@ Shape = Literal["circle", "square", "triangle", "diamond", "plus", "cross"]
 CROWDED_QUANTILE, THIN_SHARE = 0.98, 0.015
 
 _ROLES: dict[str, tuple[str, Shape, float]] = {
-    "base": ("base", "square", 8.5),
-    "ambulance": ("ambulance base", "square", 8.5),
+    "base": ("base", "square", 9.5),
+    "ambulance": ("ambulance base", "square", 9.5),
     "helicopter": ("helicopter base", "triangle", 11.5),
     "transfer_point": ("transfer point", "diamond", 9.5),
     "trauma_centre": ("trauma centre", "plus", 12.0),
@@ -136,7 +136,7 @@ def minutes_theme(
             *(replace(look, alarm=True) for look in _bands(late_edges, palette.LATE, missed)),
         ]
     else:
-        looks = _bands(*_open_scale(demands), covered)
+        looks = _bands(*_open_scale(demands, summary), covered)
         if judged:
             reached = Condition("minutes", ">", -1)
             looks.append(Look("Not covered", palette.SERIES[3], (*missed, reached), alarm=True))
@@ -170,13 +170,15 @@ def _bands(
     return looks
 
 
-def _open_scale(demands: Sequence[pd.DataFrame]) -> tuple[list[float], Sequence[str]]:
+def _open_scale(
+    demands: Sequence[pd.DataFrame], summary: Mapping[str, Any]
+) -> tuple[list[float], Sequence[str]]:
     """Choose round bands where there is no limit. Warm colours yield to demand that is lost."""
     table = pd.concat([demand[["weight", "minutes", "covered"]] for demand in demands])
     weight, minutes = table["weight"].to_numpy(float), table["minutes"].to_numpy(float)
     served = np.isfinite(minutes) & table["covered"].to_numpy(bool) & (weight > 0)
-    many_lost = weight[~served].sum() > 0.02 * weight.sum()
-    colours = palette.IN_TIME if many_lost else palette.IN_TIME + palette.LATE
+    losses_matter = "dispatch" in summary or weight[~served].sum() > 0.02 * weight.sum()
+    colours = palette.IN_TIME if losses_matter else palette.IN_TIME + palette.LATE
     slow = 0.0
     if served.any():
         slow = np.quantile(minutes[served], 0.95, weights=weight[served], method="inverted_cdf")

@@ -1,6 +1,10 @@
 """Numbers and names as a reader wants to see them."""
 
 import math
+import re
+
+_ID_COLUMNS = ("id", "base", "row", "hospital", "vehicle", "year")
+_LIMITS = ("within_min", "cut_off_min")
 
 
 def percent(share: float) -> str:
@@ -23,6 +27,21 @@ def amount(number: float) -> str:
     if not math.isfinite(number):
         return "–"
     return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+
+
+def figure(key: str, value: object) -> str:
+    """Write a value of a table or summary in the way that its name calls for."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float) or key in _ID_COLUMNS:
+        return str(value)
+    if re.search(r"(^|_)(share|gap)(_|$)", key):
+        return percent(value)
+    if re.search(r"(^|_)(lon|lat|longitude|latitude)$", key, re.IGNORECASE):
+        return f"{value:.5f}"
+    return f"{value:,.1f}" if key.endswith("_min") and key not in _LIMITS else amount(value)
 
 
 def counted(number: int, noun: str) -> str:

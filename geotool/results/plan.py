@@ -18,8 +18,6 @@ from geotool.results.result import PROVEN_GAP, Result, Table, relative_gap
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from geotool.export.webmap import WebMap
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan(Result):
@@ -126,9 +124,3 @@ class Plan(Result):
         from geotool.export.maps import plan_pictures
 
         return plan_pictures(self)
-
-    def explore(self) -> WebMap:
-        """Give a map to pan and zoom in a notebook. It needs no network."""
-        from geotool.export.webmap import explore_plan
-
-        return explore_plan(self)

@@ -10,10 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from data_pipeline.errors import listed
 from data_pipeline.travel.backdrop import Backdrop
+from geotool.export.words import figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from geotool.export.webmap import WebMap
 
 PROVEN_GAP = 1e-6
 
@@ -66,6 +70,12 @@ class Result(ABC):
     def pictures(self) -> dict[str, Figure]:
         """Draw every picture that is exported, by its file name without the suffix."""
 
+    def explore(self) -> WebMap:
+        """Give a map to pan and zoom in a notebook. It needs no network."""
+        from geotool.export.webmap import explore_plan
+
+        return explore_plan(self)
+
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write the tables, layers, pictures, report and QGIS project into a folder."""
         from geotool.export.folder import export_result
@@ -76,10 +86,17 @@ class Result(ABC):
         return f"<{type(self).__name__} {self.model}: {self.finding()}>"
 
     def _repr_html_(self) -> str:
-        figures = {
-            key: f"{value:,.6g}" if isinstance(value, float) and abs(value) < 1e5 else value
+        rows = "".join(
+            f"<tr><th>{html.escape(key)}</th><td>{_shown(key, value)}</td></tr>"
             for key, value in self.summary().items()
             if value is not None
-        }
-        table = pd.Series(figures, dtype=object).to_frame().to_html(header=False)
-        return f"<p><strong>{html.escape(self.finding())}</strong></p>{table}"
+        )
+        # These two classes keep Jupyter from typesetting a name between dollar signs.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(self.finding())}</strong></p><table>{rows}</table></div>"
+        )
+
+
+def _shown(key: str, value: object) -> str:
+    return html.escape(listed(value, most=20) if isinstance(value, list) else figure(key, value))
