@@ -121,4 +121,9 @@ def site_table(ids: pd.Index, layer: gpd.GeoDataFrame | None, sites: Ints) -> pd
         f"Site {site}" if pd.isna(name) or name == "" else str(name)
         for site, name in zip(ids[sites], given, strict=True)
     ]
+    namesakes = table["name"].duplicated(keep=False)
+    table["name"] = [
+        f"{name} ({site})" if shared else name
+        for site, name, shared in zip(ids[sites], table["name"], namesakes, strict=True)
+    ]
     return gpd.GeoDataFrame(table, geometry=as_points(chosen).geometry.array)

@@ -23,6 +23,10 @@ _FIRST_ROUND_WORK = 2e8
 QUICK_ROUNDS = 4
 # Beyond this many coefficients, a MILP solver spends its share of a time limit on the first LP.
 _LARGE_MILP = 150_000
+# Annealing looks at this many sites for each unit that it moves.
+_CORE_SITES_A_UNIT = 40
+# It starts at this share of what an average unit earns, and ends this many times cooler.
+_HEAT, _COOLING = 0.02, 10
 
 
 def maximise(
@@ -194,11 +198,13 @@ class CoverSearch:
             cover, cover.lower, cover.upper, self._prices, -np.inf, steps=1, stride=0, patience=1
         )
         core = (cover.lower > 0) | cover.rules.existing | (self.units[cover.sites] > 0)
-        core[np.argsort(-root.profits, kind="stable")[: max(200, CORE * count)]] = True
+        core[np.argsort(-root.profits, kind="stable")[: max(200, _CORE_SITES_A_UNIT * count)]] = (
+            True
+        )
         cover = merge_priced_points(cover.subset(core), cover.weights)[0]
         # Few units need few sweeps, and branching settles them sooner.
         sweeps = min(work / move_work(cover) / count, count * 2.0**self._round * 5)
-        self._improve(cover, self.units, sweeps=sweeps, heat=HEAT)
+        self._improve(cover, self.units, sweeps=sweeps, heat=_HEAT)
 
     def _improve(self, cover: Cover, start: Ints, *, sweeps: float, heat: float) -> None:
         """Fill up and anneal a choice. `heat` is a share of what an average unit earns."""
@@ -214,7 +220,7 @@ class CoverSearch:
         if hot > 0:
             goal = self._bound if self.needed is None else self.needed
             self.offer(
-                cover, swaps.anneal(sweeps, (hot, hot / COOL), goal, self._rng, self.deadline)
+                cover, swaps.anneal(sweeps, (hot, hot / _COOLING), goal, self._rng, self.deadline)
             )
 
     def _branch(self, work: float) -> None:
@@ -222,6 +228,3 @@ class CoverSearch:
         while work > 0 and not self._over:
             work -= tree.expand(self.cutoff, self.offer)
             self._lower_bound(tree.bound)
-
-
-CORE, HEAT, COOL = 20, 0.02, 15

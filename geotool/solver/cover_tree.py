@@ -37,9 +37,7 @@ class CoverTree:
         lower, upper = lower.astype(np.int64), upper.astype(np.int64)
         if not _narrow(cover, lower, upper):
             return _NODE_WORK
-        node = relax(
-            cover, lower, upper, prices, cutoff, steps=STEPS, stride=STRIDE, patience=PATIENCE
-        )
+        node = relax(cover, lower, upper, prices, cutoff, steps=40, stride=1.5, patience=5)
         if node.bound > cutoff:
             offer(cover, np.maximum(lower + np.rint(node.usage).astype(np.int64), node.lower))
             bound, free = min(node.bound, -negated), node.lower < node.upper
@@ -70,6 +68,3 @@ def _narrow(cover: Cover, lower: Ints, upper: Ints) -> bool:
         and np.count_nonzero(upper[rules.existing]) >= rules.keep
         and (cover.groups[:, lower > 0].sum(axis=1) <= cover.quotas).all()
     )
-
-
-STEPS, STRIDE, PATIENCE = 40, 1.5, 5

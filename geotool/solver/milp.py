@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import threading
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,7 +16,7 @@ import pulp
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import InputError, suggest
-from geotool.solver.deadline import Deadline
+from geotool.solver.deadline import Deadline, OutOfTime
 
 Model: TypeAlias = pulp.LpProblem
 Variables: TypeAlias = np.ndarray[Any, np.dtype[Any]]
@@ -23,6 +24,8 @@ Solver: TypeAlias = pulp.LpSolver | str | None
 
 # Tighter than the 1e-6 at which a plan counts as optimal, to leave room for rounding.
 _PROOF_GAP = 1e-7
+# How long we wait for HiGHS after the deadline. Some of its stages do not look at the clock.
+_GRACE_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,11 @@ def solve(
     if chosen is not None:
         return _solve_with(chosen, model, deadline)
     options = {"mip_rel_gap": max(max_gap, _PROOF_GAP), "mip_abs_gap": 0.0, **(highs_options or {})}
-    model.solve(_StoppableHighs(deadline, options))
+    highs = _StoppableHighs(deadline, options)
+    try:
+        model.solve(highs)
+    except OutOfTime:
+        return highs.salvage(model)
     return _highs_outcome(model)
 
 
@@ -125,8 +132,11 @@ class _StoppableHighs(pulp.HiGHS):  # type: ignore[misc]
     def __init__(self, deadline: Deadline, options: Mapping[str, Any]) -> None:
         super().__init__(msg=False, **options)
         self._deadline = deadline
+        self._best: list[float] | None = None
 
     def callSolver(self, lp: Model) -> None:
+        if self._deadline.expired:
+            raise OutOfTime
         highs = lp.solverModel
         highs.setOptionValue("time_limit", self._deadline.remaining_s)
         start = [(i, v.varValue) for i, v in enumerate(lp.variables()) if v.varValue is not None]
@@ -134,12 +144,32 @@ class _StoppableHighs(pulp.HiGHS):  # type: ignore[misc]
             columns, numbers = zip(*start, strict=True)
             highs.setSolution(len(start), np.array(columns, np.int32), np.array(numbers, float))
         highs.cbMipInterrupt.subscribe(self._interrupt_when_due)
+        highs.cbMipImprovingSolution.subscribe(self._remember)
         # A thread of its own leaves Python free to hear Ctrl-C. It also gets a fresh HiGHS
         # scheduler, so the thread count of an earlier solve cannot make this one fail.
-        worker = threading.Thread(target=_run, args=(highs,), daemon=True)
+        worker = threading.Thread(target=_run, args=(highs,))
         worker.start()
-        while worker.is_alive():
-            worker.join(0.1)
+        in_time = time.monotonic()
+        try:
+            while worker.is_alive():
+                worker.join(0.1)
+                if not self._deadline.expired:
+                    in_time = time.monotonic()
+                elif time.monotonic() > in_time + _GRACE_S and worker.is_alive():
+                    raise OutOfTime  # The thread ends by itself when HiGHS next looks up.
+        except KeyboardInterrupt:
+            self._deadline.cancel()
+            raise
+
+    def salvage(self, model: Model) -> Outcome:
+        """Give the best solution of a run that was left behind. It proves nothing."""
+        best = self._best
+        for variable, value in zip(model.variables(), best or (), strict=False):
+            variable.varValue = value
+        return Outcome(found=best is not None, bound=_no_bound(model))
+
+    def _remember(self, event: Any) -> None:
+        self._best = np.array(event.data_out.mip_solution).tolist()
 
     def _interrupt_when_due(self, event: Any) -> None:
         if self._deadline.expired:
