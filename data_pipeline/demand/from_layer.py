@@ -68,4 +68,4 @@ def _share_within(cells: Shapes, zones: Shapes) -> Floats:
     """Measure how much of each cell is within the zones' hull. Gaps between zones are unlived."""
     hull = shapely.convex_hull(shapely.geometrycollections(zones))
     _, cell, pieces = _overlay(np.array([hull]), cells)
-    return np.bincount(cell, shapely.area(pieces), len(cells)) / shapely.area(cells)
+    return np.asarray(np.bincount(cell, shapely.area(pieces), len(cells)) / shapely.area(cells))

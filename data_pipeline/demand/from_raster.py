@@ -75,11 +75,8 @@ def tally_raster(cells: gpd.GeoDataFrame, raster: PopulationRaster) -> Tally:
     people, by_x, by_y, with_data, on_raster, area = sums
     lived = people > 0
     middles = raster.to_crs(np.column_stack([by_x, by_y])[lived] / people[lived, None])
-    known, area = (
-        np.bincount(cell, part, len(cells))
-        for part in (on_raster if patchiness.is_patchy else with_data, area)
-    )
-    share_with_data = np.divide(known, area, out=np.zeros(len(cells)), where=area > 0)
+    known = np.bincount(cell, on_raster if patchiness.is_patchy else with_data, len(cells))
+    share_with_data = known / np.bincount(cell, area, len(cells)).clip(min=1e-12)
     return Tally(cell[lived], people[lived], transform(middles, raster.crs), share_with_data)
 
 

@@ -14,7 +14,7 @@ from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError
 from data_pipeline.geodesy import WGS84
 from data_pipeline.read import values
-from data_pipeline.read.names import find_column, missing_column, words
+from data_pipeline.read.names import find_column, key, missing_column, words
 from data_pipeline.read.records import Records
 from data_pipeline.read.shapes import Shapes
 
@@ -93,12 +93,19 @@ def with_geometry(
 def _points(records: Records, pair: tuple[Hashable, Hashable], is_projected: bool) -> Shapes:
     if is_projected:
         xy = np.column_stack([records.numbers(column) for column in pair])
+        if key(pair[1]) in _LATITUDE and not (np.abs(xy) > (180, 90)).any():
+            raise InputError(
+                f"The coordinates of {records.source} are degrees, but crs= names a projection. "
+                "Leave it out: it says what the file holds, not what you want back."
+            )
     else:
         lon, lat = (records.frame[column] for column in pair)
         xy = np.column_stack([_angles(lon, "EW"), _angles(lat, "NS")])
         check_degrees(xy, records.source, pair)
     values.release_memory()
-    return np.where(np.isfinite(xy).all(axis=1), shapely.points(xy), None)
+    points: Shapes = shapely.points(xy)
+    points[~np.isfinite(xy).all(axis=1)] = None
+    return points
 
 
 def _angles(column: pd.Series, hemispheres: str) -> Floats:

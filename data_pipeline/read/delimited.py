@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+import statistics
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -42,8 +44,10 @@ def read_delimited(file: Path, encoding: str | None, expected: Sequence[str]) ->
             content = _without_padding(content, separator)
         first_rows = _first_rows(sample, separator)
         top = find_header(first_rows, expected)
-        sheet = _split(content, separator, max(map(len, first_rows[top : top + 2])), top)
-    except (csv.Error, pa.ArrowInvalid) as error:
+        usual_width = statistics.mode(len(row) for row in first_rows[top:] if row)
+        named = len(first_rows[top])
+        sheet = _cut_to(_split(content, separator, max(named, usual_width), top), named)
+    except (csv.Error, statistics.StatisticsError, pa.ArrowInvalid) as error:
         raise InputError(
             f"{file} cannot be split into rows ({error}). Look for a quotation mark that is "
             "never closed, or save the file again as CSV."
@@ -110,6 +114,13 @@ def _split(content: bytes, separator: str, width: int, top: int) -> Sheet:
         table = table.take(np.argsort(positions))
     columns = [trimmed(column.combine_chunks()) for column in table[top:].columns]
     return Sheet(columns, top + 1, overlong[top:], comma_separated=separator == ",")
+
+
+def _cut_to(sheet: Sheet, width: int) -> Sheet:
+    """Drop the columns beyond the header, marking the rows that have something there."""
+    beyond = [matches(column, ".") for column in sheet.columns[width:]]
+    overlong = np.logical_or.reduce([sheet.overlong, *beyond])
+    return replace(sheet, columns=sheet.columns[:width], overlong=overlong)
 
 
 def _refuse_swallowed_rows(sheet: Sheet, separator: str, file: Path) -> None:

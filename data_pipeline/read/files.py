@@ -12,7 +12,7 @@ from data_pipeline.read import limits
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 _BLOCK_BYTES = 1 << 24
 
 

@@ -57,6 +57,8 @@ def load_features(
     """Load a layer and mark its unusable features. `columns` may also name the further `roles`."""
     given_crs = None if crs is None else parse_crs(crs)
     expected = [*coordinates.COORDINATE_NAMES, *_LABELS, *roles]
+    if isinstance(source, shapely.Geometry):
+        source = gpd.GeoSeries([source])
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if isinstance(source, gpd.GeoDataFrame):

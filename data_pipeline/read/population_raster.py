@@ -107,7 +107,8 @@ class PopulationRaster:
             return 1000 * (in_space_km(end) - in_space_km(start))
 
         with np.errstate(invalid="ignore"):  # A world map's corners are off the globe.
-            areas = np.linalg.norm(np.cross(*map(across, np.eye(2) / 2)), axis=1)
+            along_row, along_column = map(across, np.eye(2) / 2)
+            areas = np.linalg.norm(np.cross(along_row, along_column), axis=1)
         if self.crs.is_projected:
             # Where the map is true to area, its own measure is better than the sphere's.
             unit_m = self.crs.axis_info[0].unit_conversion_factor

@@ -37,7 +37,10 @@ class Records:
     @property
     def is_sound(self) -> Bools:
         """Mark the rows that have no fault."""
-        return ~np.any([np.zeros(len(self.frame), dtype=bool), *self.faults.values()], axis=0)
+        sound = np.ones(len(self.frame), dtype=bool)
+        for rows in self.faults.values():
+            sound &= ~rows
+        return sound
 
     def with_fault(self, reason: str, rows: Bools) -> Records:
         """Note a reason to leave some rows out. A row keeps the first reason found."""

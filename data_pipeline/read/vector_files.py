@@ -41,7 +41,8 @@ def read_vector_file(file: Path, layer: str | None, encoding: str | None = None)
         layers = _list_layers(_datasets(file, encoding))
         # The layers of a KML file are only the folders into which its places were sorted.
         if layer is None and layers and suffix in (".kml", ".kmz"):
-            return pd.concat([_read(*each) for each in layers.values()], ignore_index=True)
+            folders = [_read(*each) for each in layers.values()]
+            return _own_kml_columns(pd.concat(folders, ignore_index=True))
         return _read(*layers[_choose_layer(list(layers), layer, file)], encoding)
     except _FAILURES as error:
         cause = re.sub("'/vsi.*?' ", "", str(error).split(";")[0])
@@ -66,6 +67,14 @@ def _read(
     source: str | bytes, layer: str | None = None, encoding: str | None = None
 ) -> pd.DataFrame:
     return pyogrio.read_dataframe(source, layer=layer, encoding=encoding, on_invalid="fix")
+
+
+def _own_kml_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the columns that GDAL gives all KML. It renames the user's own id to id2."""
+    if "id2" in frame.columns:
+        frame = frame.drop(columns="id").rename(columns={"id2": "id"})
+    unused = [name for name in frame.columns if name != "geometry" and frame[name].isna().all()]
+    return frame.drop(columns=[*unused, "tessellate", "extrude", "visibility"], errors="ignore")
 
 
 def _datasets(file: Path, encoding: str | None) -> Sequence[str | bytes]:

@@ -131,7 +131,8 @@ def _from_table(
     missing = [role for role, column in found.items() if column is None]
     if not missing:
         return _from_long(records, found, units or _units_by_name(found["time"], records.source))
-    if columns or found["destination"] is not None:
+    # A wide table's corner may say anything, but its other columns are named by ids.
+    if columns or {found["destination"], found["time"]} - {None, frame.columns[0]}:
         example = json.dumps(dict.fromkeys(missing, "..."))
         raise missing_column(records.source, f"the {' or the '.join(missing)}", frame, example)
     return _from_wide(records, units or "minutes")

@@ -111,6 +111,18 @@ def test_swapped_axes_are_refused_with_the_option_that_mends_them(read, row, reg
     assert coordinates(points).tolist() == [mended]
 
 
+def test_degrees_are_not_taken_for_projected_numbers(read):
+    with pytest.raises(InputError, match="are degrees"):
+        read("lat,lon\n47,7.5", crs=2056)
+
+
+def test_a_comma_too_many_never_shifts_a_point(read):
+    with pytest.warns(DataWarning, match=r"more cells than the header \(row 2\)"):
+        assert read("name,lat,lon\nPier,5,47,7\nB,47,7\nC,47,8")["name"].tolist() == ["B", "C"]
+    with pytest.raises(InputError, match="more cells than the header"):
+        read("lat,lon\n47,1,7,1\n47,2,7,2")
+
+
 def test_points_for_another_place_are_refused(read):
     with pytest.raises(InputError, match=r"around 42.50°N 1.50°E, outside the region"):
         read("lat,lon\n42.5,1.5", region=BERN)

@@ -155,6 +155,7 @@ def test_a_routers_largest_number_means_unreachable(read):
         ("from,to,minutes\na,b,1\na,c,#VALUE!", "Row 3 .* '#VALUE!'"),
         ("from,to,minutes\na,b,-4", "negative"),
         ("from,to,metres\na,b,4", "no column for the time"),
+        ("Name,Total_Minutes\nA - B,3", "no column for the origin"),
         ("p,q,r\na,1,1\na,2,1", "columns="),
         ("0,1.5\n3,0", "ids in its first row"),
         ("a,b\n0,1.5\n3.5,0", "ids in its first row"),
