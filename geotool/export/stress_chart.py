@@ -25,19 +25,22 @@ _WIDTH_IN, _ROW_IN, _GUTTER_IN, _BOTTOM_IN = 10.0, 0.62, 0.45, 0.8
 def plot_stress_test(
     test: StressTest, path: str | os.PathLike[str] | None = None, *, title: str | None = None
 ) -> Figure:
-    """Draw the weighted minutes, their paired differences, and those left out if there are any."""
+    """Draw the weighted minutes, their paired differences, the worst cases, and those left out."""
     ranking = test.ranking
-    minutes, left_out = (
+    minutes, critical, left_out = (
         test.draws.pivot(index="draw", columns="plan", values=measure)[ranking]
-        for measure in ("weighted_min", "left_out")
+        for measure in ("weighted_min", "critical_reached_min", "left_out")
     )
     means = test.comparison.reorder_levels(["measure", "plan"]).sort_index()
     until = "stabilised" if test.until == "stabilized" else "admitted"
     panels = [(f"Minutes until {until},\nweighted by priority", minutes, means.loc["weighted_min"])]
     if len(ranking) > 1:
         lead = test.differences.xs((test.best, "weighted_min"), level=["other", "measure"])
-        label = f"Minutes more than '{shortened(test.best, 18)}'\nin the same earthquake"
+        label = f"The same, less that of\n'{shortened(test.best, 24)}'"
         panels.append((label, minutes.sub(minutes[test.best], axis=0), lead))
+    if critical.notna().any(axis=None):
+        label = "Minutes until severity 3\nis reached"
+        panels.append((label, critical, means.loc["critical_reached_min"]))
     if left_out.any(axis=None):
         panels.append(("Casualties not\nbrought to hospital", left_out, means.loc["left_out"]))
 
@@ -74,7 +77,7 @@ def _draw_panel(axes: Axes, values: pd.DataFrame, intervals: pd.DataFrame) -> No
             axes.text(mean, row - 0.2, f"{mean:,.1f}", ha="center", va="bottom", size=8.5)
     axes.set_ylim(len(values.columns) - 0.5, -0.6)
     axes.margins(x=0.1)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x", color=GRID)
     axes.spines["left"].set_visible(False)

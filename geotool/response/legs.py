@@ -32,9 +32,15 @@ class Legs(ABC):
     backdrop = Backdrop()
 
     def __init__(
-        self, casualty_place: Ints, vehicles: pd.DataFrame, hospitals: pd.DataFrame
+        self,
+        casualty_place: Ints,
+        vehicles: pd.DataFrame,
+        hospitals: pd.DataFrame,
+        flying: Collection[str],
     ) -> None:
         self.types: list[str] = list(dict.fromkeys(vehicles["type"]))
+        self.vehicle_type: Ints = pd.Index(self.types).get_indexer(vehicles["type"])
+        self.flying = [name for name in self.types if name in flying]
         self.site_count = int(casualty_place.max()) + 1
         self.casualty_place = casualty_place
         self.hospital_place = self.site_count + np.arange(len(hospitals))
@@ -55,7 +61,7 @@ class Legs(ABC):
         """Give one type's matrix without the walks."""
 
     def lines(self, rides: pd.DataFrame) -> gpd.GeoSeries | None:
-        """Trace rides (type, origin, destination) on the map, where there is one."""
+        """Trace rides (mode, origin, destination) on the map, where there is one."""
         return None
 
 
@@ -77,8 +83,7 @@ class MatrixLegs(Legs):
         walks = numbers(casualties, "casualties", "walk_min", 0)
         spots = pd.MultiIndex.from_arrays([_locations(casualties), walks])
         casualty_place, sites = spots.factorize()
-        super().__init__(casualty_place, vehicles, hospitals)
-        self._flying = set(flying)
+        super().__init__(casualty_place, vehicles, hospitals, flying)
         self._rides = {}
         names = np.array(
             [*sites.get_level_values(0), *_locations(hospitals), *_locations(vehicles)],
@@ -86,7 +91,9 @@ class MatrixLegs(Legs):
         )
         stops = np.arange(self.vehicle_place[0])
         for position, name in enumerate(self.types):
-            fallback = "helicopter" if name in flying else "ambulance" if name.lower() in crews else name
+            fallback = (
+                "helicopter" if name in flying else "ambulance" if name.lower() in crews else name
+            )
             origins = np.append(stops, self.vehicle_place[vehicles["type"] == name])
             rides = np.full((self.place_count, self.place_count), np.inf)
             rides[np.ix_(origins, stops)] = _look_up(
@@ -97,7 +104,7 @@ class MatrixLegs(Legs):
                 self.walk_min[position, casualty_place] = walks[:, None]
 
     def _ride_min(self, vehicle_type: str, speed_factor: float) -> Floats:
-        return self._rides[vehicle_type] / (1.0 if vehicle_type in self._flying else speed_factor)
+        return self._rides[vehicle_type] / (1.0 if vehicle_type in self.flying else speed_factor)
 
 
 def _locations(table: pd.DataFrame) -> list[str]:

@@ -9,10 +9,11 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 from scipy.spatial import KDTree
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError
 from data_pipeline.geodesy import WGS84, great_circle_km, positions
 from data_pipeline.helicopters import Helicopter
@@ -22,7 +23,7 @@ from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.places import check_overlap
 from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.backdrop import Backdrop
-from data_pipeline.travel.drive_trips import drive_trips
+from data_pipeline.travel.drive_trips import drive_lines
 from data_pipeline.travel.driving import drive_times
 from data_pipeline.travel.flying import flight_times
 from data_pipeline.travel.walking import walk_times
@@ -30,6 +31,7 @@ from geotool.response.legs import Legs
 
 # The flight is some fifty times quicker than the walk, so the best site is among the nearest.
 _SITES_TRIED = 4
+_DEGREES = pyproj.CRS(WGS84)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Terrain:
 
 
 def ambulance_min(distance_km: Floats) -> Floats:
-    """Give the median ambulance trip over a distance, as in Wilson, Hawe, Coates and Crouch (2013)."""
+    """Give the median ambulance trip over a distance, as in Wilson and others (2013)."""
     return np.where(distance_km <= 4.13, 2.42 * np.sqrt(distance_km), 2.46 + 0.596 * distance_km)
 
 
@@ -73,11 +75,21 @@ class MapLegs(Legs):
         *,
         crews: bool,
     ) -> None:
-        sites, casualty_place = np.unique(positions(casualties), axis=0, return_inverse=True)
-        super().__init__(casualty_place.ravel(), vehicles, hospitals)
+        check_overlap(hospitals, casualties, "the hospitals", "the casualties")
+        check_overlap(vehicles, casualties, "the vehicles", "the casualties")
+        sites, first, casualty_place = np.unique(
+            positions(casualties), axis=0, return_index=True, return_inverse=True
+        )
+        super().__init__(casualty_place.ravel(), vehicles, hospitals, aircraft)
         self._lonlat = np.vstack([sites, positions(hospitals), positions(vehicles)])
-        self._terrain = terrain = terrain.read()
-        self._aircraft = {name: aircraft[name] for name in self.types if name in aircraft}
+        # Warnings about a place, such as its distance from any road, name it by these.
+        ids = {
+            "casualty": casualties.index[first],
+            "hospital": hospitals.index,
+            "vehicle": vehicles.index,
+        }
+        self._names = pd.Index([f"{kind} {key!r}" for kind in ids for key in ids[kind].tolist()])
+        self._terrain, self._aircraft = terrain, {name: aircraft[name] for name in self.flying}
         on_road = ~vehicles["type"].isin(list(aircraft))
         if on_road.any() and terrain.roads is None and not crews:
             raise InputError(
@@ -92,7 +104,7 @@ class MapLegs(Legs):
         self.backdrop = Backdrop(roads=terrain.roads, elevation=terrain.elevation)
 
     def _choose_landing_sites(self, sites: gpd.GeoDataFrame, casualties: gpd.GeoDataFrame) -> None:
-        """Give each casualty the site with the least time there and back from the nearest hospital."""
+        """Give each casualty the site with the quickest round trip from a hospital."""
         flying = [self.types.index(name) for name in self._aircraft]
         if sites.empty:
             self.walk_min[flying, : self.site_count] = np.inf
@@ -103,7 +115,9 @@ class MapLegs(Legs):
         pads = pads[np.unique(KDTree(_on_sphere(pads)).query(_on_sphere(people), ranks)[1])]
         ground = self._terrain.elevation
         there = walk_times(_layer(pads), _layer(people), elevation=ground).to_numpy()
-        back = walk_times(_layer(people), _layer(pads), elevation=ground).to_numpy().T
+        back = there
+        if ground is not None:
+            back = walk_times(_layer(people), _layer(pads), elevation=ground).to_numpy().T
         flight_km = great_circle_km(pads[:, None], self._lonlat[self.hospital_place]).min(axis=1)
         cruise_kmh = next(iter(self._aircraft.values())).cruise_kmh
         best = np.argmin(there + back + (2 * 60 * flight_km / cruise_kmh)[:, None], axis=0)
@@ -137,41 +151,32 @@ class MapLegs(Legs):
             return ambulance_min(great_circle_km(lonlat[:, None], lonlat)) / speed_factor
         if speed_factor != 1:
             roads = roads.damaged(speed_factor=speed_factor)
+        places, doors = _layer(lonlat).set_axis(self._names), self.hospital_place
         origins = slice(0 if self._drive_between_sites else self.site_count, None)
         rides = np.full((self.place_count, self.place_count), np.inf)
-        rides[origins, sites] = drive_times(
-            roads, _layer(lonlat[origins]), _layer(lonlat[sites])
-        ).to_numpy()
-        rides[sites, self.hospital_place] = drive_times(
-            roads, _layer(lonlat[sites]), _layer(lonlat[self.hospital_place])
-        ).to_numpy()
-        same_spot = (lonlat[:, None] == lonlat).all(axis=2)
+        rides[origins, sites] = drive_times(roads, places[origins], places[sites]).to_numpy()
+        rides[sites, doors] = drive_times(roads, places[sites], places.iloc[doors]).to_numpy()
+        same_spot = (lonlat[:, None, 0] == lonlat[:, 0]) & (lonlat[:, None, 1] == lonlat[:, 1])
         return np.where(same_spot, 0, rides)
 
     def lines(self, rides: pd.DataFrame) -> gpd.GeoSeries:
         """Trace rides along the roads, or straight through the air and on foot."""
-        start, end = rides["origin"].to_numpy(int), rides["destination"].to_numpy(int)
-        flown = rides["type"].isin(list(self._aircraft)).to_numpy()
-        pads = [np.where(flown[:, None], self._pads[at], self._lonlat[at]) for at in (start, end)]
-        corners = np.stack([self._lonlat[start], *pads, self._lonlat[end]], axis=1)
-        lines = shapely.remove_repeated_points(shapely.linestrings(corners))
-        stays = (self._lonlat[start] == self._lonlat[end]).all(axis=1)
+        origin, destination = rides["origin"].to_numpy(int), rides["destination"].to_numpy(int)
+        start, end = self._lonlat[origin], self._lonlat[destination]
+        flown, stays = (rides["mode"] == "air").to_numpy(bool), (start == end).all(axis=1)
+        pads = np.where(flown[:, None], self._pads[[origin, destination]], [start, end])
+        lines = shapely.remove_repeated_points(
+            shapely.linestrings(np.stack([start, *pads, end], 1))
+        )
         driven = ~flown & ~stays
         if self._terrain.roads is not None and driven.any():
-            lines[driven] = self._road_lines(start[driven], end[driven])
+            lines[driven] = drive_lines(self._terrain.roads, start[driven], end[driven])
         lines[stays] = None
         return gpd.GeoSeries(lines, index=rides.index, crs=WGS84)
 
-    def _road_lines(self, start: Ints, end: Ints) -> list[shapely.LineString]:
-        places, pairs = _layer(self._lonlat), list(zip(start.tolist(), end.tolist(), strict=True))
-        distinct = list(dict.fromkeys(pairs))
-        trips = drive_trips(self._terrain.roads, places, places, pairs=distinct)
-        traced = dict(zip(distinct, trips.geometry, strict=True))
-        return [traced[pair] for pair in pairs]
-
 
 def _layer(lonlat: Floats) -> gpd.GeoDataFrame:
-    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*lonlat.T), crs=WGS84)
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*lonlat.T, crs=_DEGREES))
 
 
 def _on_sphere(lonlat: Floats) -> Floats:

@@ -15,8 +15,13 @@ from data_pipeline.geodesy import as_points
 from geotool.export.words import counted
 from geotool.response.scene import Scene
 from geotool.response.trips.problem import TimedTrip
+from geotool.solver.deadline import Deadline
 
 NOBODY = -1
+_ACTIVITY_COLUMNS = [
+    *["vehicle", "trip", "activity", "mode", "casualty", "severity", "hospital"],
+    *["start_min", "end_min"],
+]
 
 
 class Activity(NamedTuple):
@@ -31,6 +36,12 @@ class Activity(NamedTuple):
     hospital: int = NOBODY
     origin: int = NOBODY
     destination: int = NOBODY
+
+
+def before_report(deadline: Deadline, scene: Scene) -> Deadline:
+    """End the search a little early, since the time limit covers making the tables too."""
+    report_s = 0.1 + 0.0003 * len(scene.casualties)
+    return deadline.part(at_most_s=max(0.0, deadline.remaining_s - report_s))
 
 
 def trip_activities(scene: Scene, trips: Iterable[TimedTrip], care: str) -> list[Activity]:
@@ -97,56 +108,61 @@ def schedule_tables(
     """
     people = pd.DataFrame(columns)
     people["reason"] = pd.Series(reasons, dtype=object).where(people["hospital"] == NOBODY, None)
-    steps = pd.DataFrame(list(activities), columns=list(Activity._fields))
-    steps = steps.astype(
-        dict.fromkeys(steps.columns.drop(["activity", "start_min", "end_min"]), int)
-    )
-    steps = steps[steps["end_min"] > steps["start_min"]].sort_values(["vehicle", "start_min"])
-    steps = steps.reset_index(drop=True)
+    steps = _activity_table(scene, activities, people)
     rides = steps[steps["origin"] != NOBODY]
-    rides = rides.assign(type=scene.vehicles["type"].to_numpy()[rides["vehicle"]])
-
-    busy = (steps["end_min"] - steps["start_min"]).groupby(steps["vehicle"]).sum()
-    vehicles = scene.vehicles[["type", "seats"]].reset_index(drop=True).assign(
-        casualties=_tally(people["vehicle"], len(scene.vehicles)),
-        busy_min=busy.reindex(range(len(scene.vehicles)), fill_value=0.0),
-        finish_min=steps.groupby("vehicle")["end_min"].max(),
-    )  # fmt: skip
     hospitals = pd.DataFrame({"admitted": _tally(people["hospital"], len(scene.hospitals))})
     if "name" in scene.hospitals:
         hospitals.insert(0, "name", scene.hospitals["name"].to_numpy())
-
-    severity = (
-        people["severity"] if "severity" in people else pd.Series(pd.NA, people.index, "Int64")
-    )
-    steps["severity"] = severity.array.take(steps["casualty"].to_numpy())
-    steps["casualty"] = scene.casualties.index.take(steps["casualty"])
-    order = ["vehicle", "trip", "activity", "casualty", "severity", "hospital"]
     return {
         "casualties": _placed(_labelled(people, scene), scene.casualties),
-        "activities": _labelled(steps, scene)[[*order, "start_min", "end_min"]],
-        "vehicles": _placed(vehicles, scene.vehicles),
+        "activities": _labelled(steps, scene)[_ACTIVITY_COLUMNS],
+        "vehicles": _placed(_vehicle_table(scene, steps, people), scene.vehicles),
         "hospitals": _placed(hospitals, scene.hospitals),
         "trace": partial(scene.legs.lines, rides) if len(rides) else None,
         "backdrop": scene.legs.backdrop,
     }
 
 
-def admissions(scene: Scene, admitted_min: ArrayLike) -> str:
+def _activity_table(
+    scene: Scene, activities: Iterable[Activity], people: pd.DataFrame
+) -> pd.DataFrame:
+    """Table the activities that take any time, in each vehicle's order."""
+    kinds = dict.fromkeys(Activity._fields, int) | {
+        "activity": str,
+        "start_min": float,
+        "end_min": float,
+    }
+    steps = pd.DataFrame(list(activities), columns=list(kinds)).astype(kinds)
+    steps = steps[steps["end_min"] > steps["start_min"]]
+    steps = steps.sort_values(["vehicle", "start_min"], ignore_index=True)
+    flown = scene.vehicles["type"].isin(scene.legs.flying).to_numpy()[steps["vehicle"]]
+    severity = people.reindex(columns=["severity"])["severity"].astype("Int64")
+    return steps.assign(
+        mode=pd.Series(np.where(flown, "air", "road")).where(steps["origin"] != NOBODY),
+        severity=severity.array.take(steps["casualty"].to_numpy()),
+        casualty=scene.casualties.index.to_flat_index().take(steps["casualty"]),
+    )
+
+
+def _vehicle_table(scene: Scene, steps: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+    vehicles = scene.vehicles[["type", "seats"]].reset_index(drop=True)
+    busy_min = (steps["end_min"] - steps["start_min"]).groupby(steps["vehicle"]).sum()
+    return vehicles.assign(
+        casualties=_tally(people["vehicle"], len(vehicles)),
+        busy_min=busy_min.reindex(vehicles.index, fill_value=0.0),
+        finish_min=steps.groupby("vehicle")["end_min"].max(),
+    )
+
+
+def admissions(scene: Scene, admitted_min: ArrayLike, noun: str = "vehicle") -> str:
     """Word the start of a finding: how many get to hospital, and by when."""
     minutes = np.asarray(admitted_min, dtype=float)
-    admitted, fleet = np.count_nonzero(~np.isnan(minutes)), len(scene.vehicles)
-    subject = f"{counted(fleet, 'vehicle')} {'brings' if fleet == 1 else 'bring'}"
+    admitted, fleet = int(np.isfinite(minutes).sum()), len(scene.vehicles)
+    subject = f"{counted(fleet, noun)} {'brings' if fleet == 1 else 'bring'}"
     everyone = f"{len(minutes):,} {'casualty' if len(minutes) == 1 else 'casualties'}"
     if admitted == 0:
         return f"{subject} none of {everyone} to hospital"
-    share = (
-        ""
-        if admitted == 1 == len(minutes)
-        else "all "
-        if admitted == len(minutes)
-        else f"{admitted:,} of "
-    )
+    share = f"{admitted:,} of " if admitted < len(minutes) else "all " * (admitted > 1)
     return f"{subject} {share}{everyone} to hospital in {duration(np.nanmax(minutes))}"
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,11 +30,17 @@ _HOSPITAL_COLUMNS = [
 ]
 
 
+class Fleet(NamedTuple):
+    """A row for each single vehicle, and the helicopter behind each type that flies."""
+
+    vehicles: pd.DataFrame
+    aircraft: Mapping[str, Helicopter]
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     """The three tables, and the minutes between their places.
 
-    `vehicles` has a row for each single vehicle, with `type`, `seats` and `startup_min` filled in.
     `vehicle_type` and the three `*_place` arrays are positions in the matrices of `legs`.
     """
 
@@ -110,26 +117,36 @@ def read_scene(
             "which to build them; not both."
         )
     people = _read(casualties, "casualties", ["severity", "walk_min", *casualty_columns], on_map)
-    wards = _read(hospitals, "hospitals", _HOSPITAL_COLUMNS, on_map)
-    fleet = _read(vehicles, "vehicles", _VEHICLE_COLUMNS, on_map)
-    road_types = {"ambulance", *crews} if on_map else None
-    fleet, aircraft = _fleet(fleet, terrain.helicopter, road_startup_min, road_types)
-    legs: Legs
+    wards = read_hospitals(hospitals, on_map=on_map)
+    fleet = read_fleet(vehicles, terrain.helicopter, road_startup_min, crews, on_map=on_map)
     if minutes is None:
-        legs = MapLegs(people, fleet, wards, terrain, aircraft, crews=bool(crews))
-    else:
-        legs = MatrixLegs(people, fleet, wards, minutes, flying=aircraft, crews=crews)
-    vehicle_type = pd.Index(legs.types).get_indexer(fleet["type"])
-    return Scene(people, fleet, wards, legs, vehicle_type, legs.vehicle_place)
+        return scene_on_map(people, fleet, wards, terrain.read(), crews=bool(crews))
+    legs = MatrixLegs(people, fleet.vehicles, wards, minutes, flying=fleet.aircraft, crews=crews)
+    return Scene(people, fleet.vehicles, wards, legs, legs.vehicle_type, legs.vehicle_place)
+
+
+def scene_on_map(
+    casualties: pd.DataFrame,
+    fleet: Fleet,
+    hospitals: pd.DataFrame,
+    terrain: Terrain,
+    *,
+    crews: bool = False,
+) -> Scene:
+    """Join layers that have been read already."""
+    legs = MapLegs(casualties, fleet.vehicles, hospitals, terrain, fleet.aircraft, crews=crews)
+    return Scene(casualties, fleet.vehicles, hospitals, legs, legs.vehicle_type, legs.vehicle_place)
+
+
+def read_hospitals(source: LayerSource, *, on_map: bool) -> pd.DataFrame:
+    """Read the hospitals as points, or as a table with locations."""
+    return _read(source, "hospitals", _HOSPITAL_COLUMNS, on_map)
 
 
 def _read(source: LayerSource, what: str, columns: list[str], on_map: bool) -> pd.DataFrame:
-    if on_map and type(source) is pd.DataFrame and "location" in source:
-        _refuse_places_without_matrix(source, what)
-    table = read_table(
-        read_points(source) if on_map else source, optional=["id", "location", *columns]
-    )
-    if not on_map and not isinstance(source, pd.DataFrame) and "id" in table:
+    layer = _points(source, what) if on_map else source
+    table = read_table(layer, optional=["id", "location", *columns])
+    if not isinstance(layer, pd.DataFrame) and "id" in table:
         table = table.set_index("id")
     if len(table) == 0:
         raise InputError(f"There are no {what}: the table needs at least one row.")
@@ -139,26 +156,32 @@ def _read(source: LayerSource, what: str, columns: list[str], on_map: bool) -> p
     return table
 
 
-def _refuse_places_without_matrix(table: pd.DataFrame, what: str) -> None:
+def _points(source: LayerSource, what: str) -> pd.DataFrame:
     try:
-        read_points(table)
+        return read_points(source)
     except InputError as error:
+        if "location" not in getattr(source, "columns", ()):
+            raise
         raise InputError(
-            f"The {what} have a 'location' but no coordinates. Pass the travel times between "
-            'the locations as the fourth argument: {"ambulance": minutes}.'
+            f"The {what} have a 'location', but no travel times between the locations are given. "
+            f'Pass them as the fourth argument: {{"ambulance": minutes}}. As points: {error}'
         ) from error
 
 
-def _fleet(
-    table: pd.DataFrame,
+def read_fleet(
+    source: LayerSource,
     helicopter: str | Helicopter,
     road_startup_min: float,
-    road_types: Collection[str] | None,
-) -> tuple[pd.DataFrame, dict[str, Helicopter]]:
+    crews: Collection[str] = (),
+    *,
+    on_map: bool,
+) -> Fleet:
     """Fill in each vehicle's type, seats and start-up, and find which types fly.
 
-    With `road_types`, any other type must be a helicopter; without, it has a matrix of its own.
+    On the map, an unknown type is a mistake. Otherwise it may have a matrix of its own.
     """
+    table = _read(source, "vehicles", _VEHICLE_COLUMNS, on_map)
+    road_types = {"ambulance", *crews}
     usual = get_helicopter(helicopter)
     aircraft = {"helicopter": usual.replace(startup_min=HELICOPTER_STARTUP_MIN, seats=1)}
     types = []
@@ -168,10 +191,10 @@ def _fleet(
             name, aircraft[model.name] = model.name, model
         elif isinstance(model, str) and model.strip():
             name = model.strip()
-        if name.lower() in ("", "helicopter", "ambulance", *(road_types or ())):
+        if name.lower() in ("", "helicopter", *road_types):
             name = name.lower() or "ambulance"
         elif name not in aircraft:
-            aircraft |= _as_aircraft(name, usual, road_types)
+            aircraft |= _as_aircraft(name, usual, road_types if on_map else None)
         types.append(name)
     seats = [aircraft[name].seats if name in aircraft else 1 for name in types]
     startup = [aircraft[n].startup_min if n in aircraft else road_startup_min for n in types]
@@ -180,7 +203,7 @@ def _fleet(
         seats=numbers(table, "vehicles", "seats", seats, at_least=1, at_most=1000, whole=True),
         startup_min=numbers(table, "vehicles", "startup_min", startup),
     )
-    return _one_row_each(table.astype({"seats": int})), aircraft
+    return Fleet(_one_row_each(table.astype({"seats": int})), aircraft)
 
 
 def _as_aircraft(

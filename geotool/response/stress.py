@@ -30,7 +30,7 @@ from data_pipeline.read.points import read_points
 from geotool.response.columns import numbers, text
 from geotool.response.map_legs import Terrain
 from geotool.response.report import trip_columns
-from geotool.response.scene import Scene, read_scene
+from geotool.response.scene import Fleet, Scene, read_fleet, read_hospitals, scene_on_map
 from geotool.response.simulate import SEVERITIES, Exposure
 from geotool.response.stabilization.needs import AMBULANCE_STARTUP_MIN, Needs
 from geotool.response.stabilization.period import OBJECTIVES, Search, period_problem, plan_period
@@ -42,7 +42,7 @@ from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 Bases: TypeAlias = Plan | LayerSource | Sequence[Plan | LayerSource]
 
 _DAMAGE = {"speed_factor": 0.3}
-_STEPS_A_CASUALTY = 300
+_STEPS_A_CASUALTY = 150
 _PROOF_EFFORT = 100_000
 _WITHOUT_VEHICLES = ["transfer_point", "trauma_centre"]
 
@@ -51,7 +51,7 @@ _WITHOUT_VEHICLES = ["transfer_point", "trauma_centre"]
 class _Trial:
     """What every draw needs. `end_s` is by the calendar, which all machines of a cluster share."""
 
-    fleets: gpd.GeoDataFrame
+    fleet: Fleet
     hospitals: gpd.GeoDataFrame
     exposure: Exposure
     terrain: Terrain
@@ -117,8 +117,10 @@ def stress_test(
             steps = check_count("iterations", iterations, at_least=1) / exposure.counts.sum()
         terrain = Terrain(roads, landing_sites, elevation, helicopter).read()
         trial = _Trial(
-            fleets, read_points(hospitals), exposure, terrain, _checked(damage, terrain), objective,
-            steps, seed, time.time() + deadline.remaining_s, deadline if client is None else None,
+            read_fleet(fleets, helicopter, AMBULANCE_STARTUP_MIN, on_map=True),
+            read_hospitals(hospitals, on_map=True), exposure, terrain, _checked(damage, terrain),
+            objective, steps, seed, time.time() + deadline.remaining_s,
+            deadline if client is None else None,
         )  # fmt: skip
         outcomes = _run_draws(trial, draws, client)
     return StressTest(
@@ -155,10 +157,7 @@ def _run_draw(trial: _Trial, draw: int) -> list[dict[str, Any]]:
     damage_seed, search_seed = random.integers(2**31, size=2).tolist()
     if terrain.roads is not None:
         terrain = replace(terrain, roads=terrain.roads.damaged(**trial.damage, seed=damage_seed))
-    scene = read_scene(
-        casualties, trial.fleets, trial.hospitals, None, terrain,
-        casualty_columns=[], road_startup_min=AMBULANCE_STARTUP_MIN,
-    )  # fmt: skip
+    scene = scene_on_map(casualties, trial.fleet, trial.hospitals, terrain)
     needs, owner = Needs.read(scene.casualties), scene.vehicles["plan"].to_numpy()
     return [
         {

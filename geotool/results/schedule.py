@@ -27,8 +27,8 @@ class Schedule(Result):
         bound: No schedule under the same rules has a better objective than this.
         casualties: A row for every casualty, by id: vehicle, trip, reached_min, stabilized_min,
             admitted_min, hospital; and for one who gets to no hospital, the reason.
-        activities: A row for each thing that a vehicle does: vehicle, trip, activity, casualty,
-            severity, hospital, start_min, end_min.
+        activities: A row for each thing that a vehicle does: vehicle, trip, activity, mode,
+            casualty, severity, hospital, start_min, end_min.
         vehicles: A row for each vehicle, by id: type, seats, casualties, busy_min, finish_min.
         hospitals: A row for each hospital, by id, with the number admitted.
         ties_proven: Whether the measures that rank below the objective are proven best too.

@@ -109,7 +109,8 @@ class StressTest(Result):
             ("weighted_min", verb + " casualties {:,.1f} minutes sooner"),
         ):
             if lead.loc[measure, "low"] > 0:
-                return f"{setting}, '{best}' {gain.format(lead.loc[measure, 'mean'])} than '{others[0]}'"
+                claim = gain.format(lead.loc[measure, "mean"])
+                return f"{setting}, '{best}' {claim} than '{others[0]}'"
         return f"{setting}, '{best}' is not clearly better than '{others[0]}'"
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -44,7 +44,7 @@ def descend(
         shaking = fruitless > _PATIENCE_A_TASK * count
         neighbourhood = int(random.integers(4)) if shaking else turn % 4
         size = _SHAKES if shaking else sizes[neighbourhood]
-        dice = random.random((10 * _TRIES, size, 4))
+        dice = random.random((3 * _TRIES, size, 4))
         if shaking:
             score[:], fruitless = np.inf, 0
         tries, gains = _explore(shop, choices, score, able, alike, neighbourhood, dice, shaking)

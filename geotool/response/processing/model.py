@@ -40,7 +40,7 @@ from geotool.response.processing.work import (
     Work,
     read_skills,
 )
-from geotool.response.report import NOBODY, Activity, admissions, schedule_tables
+from geotool.response.report import NOBODY, Activity, admissions, before_report, schedule_tables
 from geotool.response.scene import read_scene
 from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
@@ -90,7 +90,7 @@ def schedule_processing(
         minutes: Matrices by type, labelled by the tables' `location`; "ambulance" serves for every
             crew. Without it the tables are point layers, and `roads` or else distances give times.
         method: "search", a neighbourhood descent from the rule; or "constructive", the rule alone.
-        rule: The order in which the rule looks at time, priority, dependency and location.
+        rule: The order in which the rule looks at priority, time, dependency and location.
         task_min: Minutes by task, where the defaults do not suit.
         skills: Tasks by responder type, where the defaults do not suit.
         worsening: The chances, each minute while trapped, of T3 to T2, T2 to T1 and T1 to dead.
@@ -133,6 +133,7 @@ def schedule_processing(
         shop, choices = set_up(work, wards, orders, health_by_minute(chances), by_state)
         if method == "search":
             tries = iterations or max(_FEWEST_TRIES, _TRIES_A_TASK * len(orders))
+            deadline = before_report(deadline, scene)
             choices = descend(
                 shop, choices, work.able, iterations=tries, random=random, deadline=deadline
             )
@@ -156,7 +157,8 @@ def _as_schedule(work: Work, shop: Shop, choices: Records, method: str) -> Sched
         objective=deaths,
         bound=min(deaths, float(_death_chance(work, shop, work.soonest_end[:, EXTRICATE]).sum())),
         ties_proven=suffering == inefficiency == 0,
-        headline=f"{admissions(work.scene, columns['admitted_min'])}, with {deaths:.1f} deaths expected",
+        headline=admissions(work.scene, columns["admitted_min"], "responder")
+        + f"; {deaths:.1f} deaths expected",
         figures={
             "expected_deaths": deaths,
             "suffering": suffering,

@@ -10,7 +10,7 @@ from geotool.response.columns import DEAD
 from geotool.response.processing.hospitals import Hospitals
 from geotool.response.processing.work import TRANSPORT, Work
 
-CRITERIA = ("time", "priority", "dependency", "location")
+CRITERIA = ("priority", "time", "dependency", "location")
 # The paper's classes of the minutes until a task can start.
 _SOON_MIN = (0, 0.5, 1, 2, 5)
 

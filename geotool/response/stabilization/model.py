@@ -11,7 +11,13 @@ from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.layers import LayerSource
 from geotool.response.legs import Minutes
 from geotool.response.map_legs import Terrain
-from geotool.response.report import admissions, schedule_tables, trip_activities, trip_columns
+from geotool.response.report import (
+    admissions,
+    before_report,
+    schedule_tables,
+    trip_activities,
+    trip_columns,
+)
 from geotool.response.scene import read_scene
 from geotool.response.stabilization import needs as paper
 from geotool.response.stabilization.needs import Needs
@@ -20,7 +26,7 @@ from geotool.response.stabilization.replanning import Periods, Response, read_sp
 from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 
-_STEPS_A_CASUALTY = 8000
+_STEPS_A_CASUALTY = 5000
 _PROOF_EFFORT = 4_000_000
 _PERIODS_AT_FULL_EFFORT = 8
 
@@ -86,8 +92,8 @@ def schedule_stabilization(
         steps = _STEPS_A_CASUALTY * min(1, _PERIODS_AT_FULL_EFFORT / count)
         if iterations is not None:
             steps = check_count("iterations", iterations, at_least=1) / len(scene.casualties)
-        effort = _PROOF_EFFORT // count**2
-        response.run(Search(method, objective == "admitted", steps, effort, random), deadline)
+        search = Search(method, objective == "admitted", steps, _PROOF_EFFORT // count**2, random)
+        response.run(search, before_report(deadline, scene))
     return _as_schedule(response, objective, method)
 
 
@@ -107,7 +113,7 @@ def _as_schedule(response: Response, objective: str, method: str) -> Schedule:
         bound = float(needs.at(0.0).priority[served] @ needs.care_min[served].min(axis=1))
     else:
         bound = value if periods["bound"].equals(periods["objective"]) else periods["bound"].item()
-    weight = state.priority[served].sum()
+    weight = float(state.priority[served].sum())
     return Schedule(
         model="schedule_stabilization",
         method=method,
@@ -118,7 +124,6 @@ def _as_schedule(response: Response, objective: str, method: str) -> Schedule:
             "minimised": f"priority × minutes until {objective}",
             "weighted_mean_min": value / weight if weight else None,
             "periods": len(periods),
-            "longest_plan_s": max(response.plan_s, default=0.0),
         },
         extra_tables={"periods": periods} if len(response.starts) > 1 and len(periods) else {},
         **schedule_tables(

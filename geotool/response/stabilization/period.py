@@ -69,41 +69,37 @@ def plan_period(
 ) -> tuple[list[Trip], bool]:
     """Give the trips, and whether they are proven best."""
     known_min, priority = problem.slopes[:, 0].T
+    by_urgency = Dispatcher(problem).send(np.lexsort((known_min, -priority)))
     if search.method == "most_urgent_first":
-        return Dispatcher(problem).send(np.lexsort((known_min, -priority))), False
+        return by_urgency, False
     exact = solve_exactly(problem, effort=search.effort, deadline=deadline.part(0.5))
     if exact is not None:
         return exact, True
-    people = problem.casualties
-    rides = problem.legs[:, people["place"]][:, :, problem.hospital_place].min(axis=2)
-    ride_min = np.nan_to_num(np.ma.masked_invalid(rides).mean(axis=0).filled(0))
-    by_urgency = np.lexsort((known_min, -priority))
-    by_worth = np.argsort(-priority / (people["care_min"] + 2 * ride_min + 1e-9), kind="stable")
-    start = min(
-        (Dispatcher(problem).send(order) for order in (by_urgency, by_worth)), key=problem.cost
-    )
+    care_min = problem.casualties["care_min"]
+    rides = problem.legs[:, :, problem.hospital_place].min(axis=2)[:, problem.casualties["place"]]
+    ride_min = np.ma.masked_invalid(rides).mean(axis=0).filled(0)
+    # Smith's rule, which is best for one machine: the most priority for each minute goes first.
+    worth = priority / (care_min + 2 * ride_min + 1e-9)
+    by_worth = Dispatcher(problem).send(np.argsort(-worth, kind="stable"))
     trips = anneal(
         problem,
-        start,
-        heat=HEAT * float(priority.mean() * (ride_min.mean() + 0.1 * people["care_min"].mean())),
-        iterations=int(search.steps * len(people)),
+        min(by_urgency, by_worth, key=problem.cost),
+        heat=float(priority.mean() * (3 * ride_min.mean() + 0.3 * care_min.mean())),
+        iterations=int(search.steps * len(priority)),
         random=search.random,
         deadline=deadline,
     )
     return trips, False
 
 
-HEAT = 2.0
-
-
-def period_bound(problem: TripProblem, trips: list[Trip]) -> float:
-    """Bound the objective of schedules that admit as many of each priority as these trips.
+def period_bound(problem: TripProblem, stop_min: Floats) -> float:
+    """Bound the objective of schedules that admit as many of each priority as this one.
 
     Where beds run out there is a choice of whom to leave, so only those who outrank all that are
     left in their ward count towards the bound.
     """
     known_min, priority = problem.slopes[:, 0].T
-    served = np.isfinite(problem.stop_min(problem.timetable(trips)))
+    served = np.isfinite(stop_min)
     passed_over = ~served & np.isfinite(soonest(problem).stop_min)
     highest_left = np.full(problem.beds.shape[1], -np.inf)
     np.maximum.at(highest_left, problem.casualties["ward"][passed_over], priority[passed_over])

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from data_pipeline.arrays import Bools, Floats
+from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError, suggest
 from data_pipeline.read.tables import read_table
+from geotool.response.chains import Records
 from geotool.response.columns import numbers
 from geotool.response.reach import OFF_DUTY
 from geotool.response.scene import Scene
@@ -88,52 +89,55 @@ class Response:
         self.reasons = np.full(len(needs.severity), OFF_DUTY, dtype=object)
         self.trips: list[TimedTrip] = []
         self.periods: list[dict[str, Any]] = []
-        self.plan_s: list[float] = []
+        self._legs: dict[float, Floats] = {}
 
     def run(self, search: Search, deadline: Deadline) -> None:
         """Plan each period with no knowledge of the later ones."""
-        ends = [*self.starts[1:], np.inf]
-        for turn, (start, end) in enumerate(zip(self.starts, ends, strict=True)):
+        for turn, (start, end) in enumerate(pairwise([*self.starts, np.inf])):
             waiting = np.flatnonzero(~self.served & (self.needs.known_min <= start))
             self.assigned_min[waiting] = start
-            self.reasons[waiting] = OFF_DUTY
-            if not len(waiting) or not self.vehicle_duty.at(start).any():
-                continue
-            began = time.perf_counter()
-            factor = [factor for minute, factor in self.speeds.items() if minute <= start][-1]
-            problem = period_problem(
-                self.scene,
-                waiting,
-                self.needs.at(start),
-                self.needs.known_min,
-                vehicles=self._vehicles_at(start),
-                beds=self.beds * self.hospital_duty.at(start)[:, None],
-                legs=self.scene.legs.minutes(factor),
-                until_admitted=search.until_admitted,
-            )
-            share = min(1.0, 2 / (len(self.starts) - turn + 1))
-            trips, proven = plan_period(problem, search, deadline.part(share))
-            timed = problem.timetable(trips)
-            stops = problem.stop_min(timed)
-            objective = float(problem.cost_at(stops)[np.isfinite(stops)].sum())
-            sent = self._send(problem, timed, waiting, start, end)
-            if end == np.inf and sent < len(waiting):
-                self.reasons[waiting] = reasons(problem, (self.beds > 0) & (problem.beds > 0))
-            self.periods.append(
-                {
-                    "start_min": start,
-                    "speed_factor": factor,
-                    "waiting": len(waiting),
-                    "sent": sent,
-                    "vehicles": int(self.vehicle_duty.at(start).sum()),
-                    "hospitals": int(self.hospital_duty.at(start).sum()),
-                    "objective": objective,
-                    "bound": objective if proven else min(objective, period_bound(problem, trips)),
-                }
-            )
-            self.plan_s.append(time.perf_counter() - began)
+            if len(waiting) and self.vehicle_duty.at(start).any():
+                share = 2 / (len(self.starts) - turn + 1)
+                self._plan(waiting, start, end, search, deadline.part(share))
 
-    def _vehicles_at(self, start: float) -> Any:
+    def _plan(
+        self, waiting: Ints, start: float, end: float, search: Search, deadline: Deadline
+    ) -> None:
+        factor = [factor for minute, factor in self.speeds.items() if minute <= start][-1]
+        if factor not in self._legs:
+            self._legs = {factor: self.scene.legs.minutes(factor)}
+        problem = period_problem(
+            self.scene,
+            waiting,
+            self.needs.at(start),
+            self.needs.known_min,
+            vehicles=self._vehicles_at(start),
+            beds=self.beds * self.hospital_duty.at(start)[:, None],
+            legs=self._legs[factor],
+            until_admitted=search.until_admitted,
+        )
+        trips, proven = plan_period(problem, search, deadline)
+        timed = problem.timetable(trips)
+        stops = problem.stop_min(timed)
+        objective = float(problem.cost_at(stops)[np.isfinite(stops)].sum())
+        sent = self._send(problem, timed, waiting, start, end)
+        self.reasons[waiting] = OFF_DUTY
+        if np.isinf(stops).any():
+            self.reasons[waiting[np.isinf(stops)]] = reasons(problem, trips)[np.isinf(stops)]
+        self.periods.append(
+            {
+                "start_min": start,
+                "speed_factor": factor,
+                "waiting": len(waiting),
+                "sent": sent,
+                "vehicles": int(self.vehicle_duty.at(start).sum()),
+                "hospitals": int(self.hospital_duty.at(start).sum()),
+                "objective": objective,
+                "bound": objective if proven else min(objective, period_bound(problem, stops)),
+            }
+        )
+
+    def _vehicles_at(self, start: float) -> Records:
         """A vehicle on a trip is ready when it ends; one at rest has to start up."""
         vehicles = self.vehicles.copy()
         ready = np.where(self.free_min < start, start + self.scene.startup_min(), self.free_min)
@@ -141,7 +145,7 @@ class Response:
         return vehicles
 
     def _send(
-        self, problem: TripProblem, trips: list[TimedTrip], waiting: Any, start: float, end: float
+        self, problem: TripProblem, trips: list[TimedTrip], waiting: Ints, start: float, end: float
     ) -> int:
         """Carry out the trips that begin before the period ends, and count their casualties."""
         sent = 0

@@ -8,9 +8,16 @@ from data_pipeline.arrays import Floats, Ints
 from data_pipeline.compiled import kernel
 from geotool.response.chains import Records
 from geotool.response.trips.annealing import anneal
+from geotool.response.trips.bounds import soonest
 from geotool.response.trips.problem import Trip, TripProblem
 from geotool.response.trips.rules import Dispatcher, dispatch
 from geotool.solver.deadline import Deadline
+
+# While lateness is allowed, costs are in minutes late. Any other minute costs a little, so that
+# routes stay short; and leaving someone costs as much as being two trips late.
+_MINUTE_COST = 0.02
+_LEFT_COST_TRIPS = 2
+_LENIENT_SHARE = 0.8
 
 
 def by_deadline(problem: TripProblem) -> Ints:
@@ -86,9 +93,6 @@ def lowest_chance(problem: TripProblem) -> list[Trip]:
     return trips
 
 
-P = dict(share=0.7, left=1.0, eps=0.1, heat=0.3, heat2=0.3)
-
-
 def search(
     problem: TripProblem,
     start: list[Trip],
@@ -101,27 +105,22 @@ def search(
     Under firm deadlines, no step tells the search that it has come closer to saving one more.
     A price on lateness does.
     """
-    if not start:
-        start_min = 1.0
-    else:
-        start_min = float(
-            np.mean([t.admitted_min - t.depart_min for t in problem.timetable(start)])
-        )
-    trip_min = max(start_min, 1e-6)
+    lengths = [trip.admitted_min - trip.depart_min for trip in problem.timetable(start)]
+    trip_min = max(sum(lengths) / max(len(lengths), 1), 1.0)
     lenient = anneal(
         _with_soft_deadlines(problem, trip_min),
         start,
-        heat=P["heat"] * trip_min,
-        iterations=int(P["share"] * iterations),
+        heat=0.1 * trip_min,
+        iterations=int(_LENIENT_SHARE * iterations),
         random=random,
-        deadline=deadline.part(0.7),
+        deadline=deadline.part(_LENIENT_SHARE),
     )
     loss_a_min = float(problem.slopes[:, :, 1].cumsum(axis=1).max(axis=1).mean())
     return anneal(
         problem,
         min(start, _in_time(problem, lenient), key=problem.cost),
-        heat=P["heat2"] * trip_min * loss_a_min,
-        iterations=int((1 - P["share"]) * iterations),
+        heat=0.3 * trip_min * loss_a_min,
+        iterations=int((1 - _LENIENT_SHARE) * iterations),
         random=random,
         deadline=deadline,
     )
@@ -129,12 +128,12 @@ def search(
 
 def _with_soft_deadlines(problem: TripProblem, trip_min: float) -> TripProblem:
     people = problem.casualties.copy()
+    due_min = np.minimum(people["deadline_min"], 1e6)
     slopes = np.zeros((len(people), 2, 2))
-    slopes[:, 0, 1] = P["eps"]
-    slopes[:, 1, 0], slopes[:, 1, 1] = np.minimum(people["deadline_min"], 1e12), 1.0
-    people["base_cost"] = 0
-    people["left_cost"] = P["left"] * trip_min + P["eps"] * np.minimum(people["deadline_min"], 1e6)
-    people["deadline_min"] = np.where(people["deadline_min"] < 0, -1, np.inf)
+    slopes[:, 0, 1], slopes[:, 1, 0], slopes[:, 1, 1] = _MINUTE_COST, due_min, 1
+    savable = np.isfinite(problem.cost_at(soonest(problem).stop_min))
+    people["base_cost"], people["deadline_min"] = 0, np.where(savable, np.inf, -1)
+    people["left_cost"] = _LEFT_COST_TRIPS * trip_min + _MINUTE_COST * due_min
     return replace(problem, casualties=people, slopes=slopes)
 
 

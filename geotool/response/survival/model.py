@@ -12,7 +12,13 @@ from geotool.export.words import percent
 from geotool.response.columns import numbers, severities
 from geotool.response.legs import Minutes
 from geotool.response.map_legs import Terrain
-from geotool.response.report import admissions, schedule_tables, trip_activities, trip_columns
+from geotool.response.report import (
+    admissions,
+    before_report,
+    schedule_tables,
+    trip_activities,
+    trip_columns,
+)
 from geotool.response.scene import Scene, read_scene
 from geotool.response.survival import methods
 from geotool.response.survival.chances import COLUMNS, Chances
@@ -23,7 +29,7 @@ from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 
 METHODS = ("search", "depth_k", "earliest_deadline", "lowest_chance")
-_STEPS_A_CASUALTY = 20_000
+_STEPS_A_CASUALTY = 12_000
 _PROOF_EFFORT = 4_000_000
 _MOST_DEPTH = 16
 _WORST = 3
@@ -82,7 +88,7 @@ def schedule_survival(
             casualties, vehicles, hospitals, minutes, terrain, casualty_columns=COLUMNS
         )
         problem = _pose(scene, Chances.read(scene.casualties, decline_min, curves), min_chance)
-        exact = None
+        exact, deadline = None, before_report(deadline, scene)
         if method == "search":
             exact = solve_exactly(problem, effort=_PROOF_EFFORT, deadline=deadline.part(0.5))
         if exact is not None:
@@ -101,7 +107,7 @@ def schedule_survival(
 
 
 def _pose(scene: Scene, chances: Chances, min_chance: float) -> TripProblem:
-    """Cost each arrival at minus its chance, and each one left at more than all chances together."""
+    """Cost each arrival at minus its chance, and each one left at more than all chances."""
     table, count = scene.casualties, len(scene.casualties)
     severity = severities(table) if "severity" in table else np.full(count, _WORST)
     return TripProblem(
@@ -150,8 +156,6 @@ def _as_schedule(
     )
     if "severity" in scene.casualties:
         columns["severity"] = severities(scene.casualties)
-    beds = problem.beds.copy()
-    np.subtract.at(beds, (columns["hospital"][rescued], problem.casualties["ward"][rescued]), 1)
     mean = float(chance[rescued].mean()) if rescued.any() else None
     outlook = "" if mean is None else f", with a mean chance of {percent(mean)}"
     return Schedule(
@@ -163,6 +167,6 @@ def _as_schedule(
         headline=admissions(scene, columns["admitted_min"]) + outlook,
         figures={"min_chance": min_chance, "mean_chance": mean},
         **schedule_tables(
-            scene, columns, trip_activities(scene, timed, "load"), reasons(problem, beds > 0)
+            scene, columns, trip_activities(scene, timed, "load"), reasons(problem, trips).tolist()
         ),
     )

@@ -1,12 +1,14 @@
 """What no schedule can beat, and why a casualty was left behind."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data_pipeline.arrays import Bools, Floats
 from geotool.response.reach import NO_BED, NO_HOSPITAL, TOO_LATE, UNREACHABLE, soonest_min
-from geotool.response.trips.problem import TripProblem
+from geotool.response.trips.problem import Trip, TripProblem
 
 
 class Soonest(NamedTuple):
@@ -35,22 +37,22 @@ def soonest(problem: TripProblem) -> Soonest:
     return Soonest(cared, at_any, stop)
 
 
-def reasons(problem: TripProblem, beds_left: Bools) -> list[str]:
-    """Say for each casualty what would have kept them from a hospital.
-
-    `beds_left` marks the wards that the schedule does not fill, a row a hospital.
-    """
+def reasons(problem: TripProblem, trips: Iterable[Trip]) -> NDArray[np.str_]:
+    """Say for each casualty what would keep them from a hospital, after these trips."""
+    beds = problem.beds.copy()
+    for trip in trips:
+        np.subtract.at(beds[trip.hospital], problem.casualties["ward"][list(trip.casualties)], 1)
     people, best = problem.casualties, soonest(problem)
     rides = problem.legs[np.unique(problem.vehicles["type"])][:, :, problem.hospital_place]
     in_reach = np.isfinite(rides).any(axis=0)[people["place"]]
-    has_bed = (in_reach & beds_left.T[people["ward"]]).any(axis=1)
+    has_bed = (in_reach & (beds.T[people["ward"]] > 0)).any(axis=1)
     causes = {
         UNREACHABLE: np.isinf(best.cared_min),
         NO_HOSPITAL: np.isinf(best.at_any_hospital_min),
         NO_BED: ~has_bed & (best.at_any_hospital_min <= people["deadline_min"]),
         TOO_LATE: np.isfinite(people["deadline_min"]),
     }
-    return list(np.select(list(causes.values()), list(causes), UNREACHABLE).tolist())
+    return np.select(list(causes.values()), list(causes), UNREACHABLE)
 
 
 def least_weighted_minutes(problem: TripProblem, who: Bools, weight: Floats) -> float:

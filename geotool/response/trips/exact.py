@@ -97,7 +97,7 @@ class _Search:
         self, legs: np.ndarray[tuple[int, ...], np.dtype[np.float64]], served: int, here: int,
         seats: int, aboard: tuple[int, ...], cared: tuple[float, ...],
     ) -> Iterator[tuple[tuple[int, ...], tuple[float, ...]]]:  # fmt: skip
-        """Yield each order of collection, with the minutes from setting off until each is cared for."""
+        """Yield each order of collection, with the minutes until each one is cared for."""
         for casualty, (place, _, care_min, *_) in enumerate(self.people):
             if served >> casualty & 1:
                 continue

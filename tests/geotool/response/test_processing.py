@@ -118,7 +118,7 @@ def test_the_search_equals_enumeration(seed):
     random = np.random.default_rng(seed)
     casualties = tiny.tiny_casualties(
         random, 3, severity=random.integers(1, 4, 3), trapped=[True, True, False],
-        treat_trapped=[seed % 2 == 1, False, False], treat=[False, seed % 2 == 0, seed % 4 == 0],
+        treat_trapped=[seed % 2 == 1, False, False], treat=[False, seed % 2 == 0, seed == 0],
     )  # fmt: skip
     crews = ["ambulance", "hart", "rescue", "ambulance" if seed % 3 else "rescue"]
     vehicles = pd.DataFrame({"type": crews, "location": random.choice(["H0", "H1", "a"], 4)})

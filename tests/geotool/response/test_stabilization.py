@@ -1,4 +1,6 @@
+import dataclasses
 import math
+import signal
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ import pytest
 
 from data_pipeline.errors import InputError
 from geotool.response.stabilization import schedule_stabilization
-from geotool.response.trips import exact
+from geotool.response.trips import annealing, exact
 from tests.geotool.response import schedule_enumeration as tiny
 from tests.geotool.response.schedule_checker import check_schedule
 
@@ -221,6 +223,37 @@ def test_a_large_case_beats_the_rule_and_can_be_repeated():
     rule = schedule_stabilization(*case, method="most_urgent_first")
     assert 0 < first.bound < first.objective < rule.objective
     check_schedule(schedule_stabilization(*case, time_limit_s=1e-6), *case)
+
+
+def test_ctrl_c_gives_the_best_schedule_so_far(monkeypatch):
+    take_steps, rounds = annealing._take_steps, []
+
+    def interrupted(*arguments):
+        rounds.append(take_steps(*arguments))
+        if len(rounds) == 3:
+            signal.raise_signal(signal.SIGINT)
+        return rounds[-1]
+
+    monkeypatch.setattr(annealing, "_take_steps", interrupted)
+    schedule = line({"location": ["a", "b"] * 10, "severity": 2}, iterations=10**12)
+    assert (len(rounds), schedule.summary()["admitted"]) == (3, 20)
+
+
+@pytest.mark.parametrize(
+    ("fault", "complaint"),
+    [
+        (lambda rows: rows.drop("V1"), "vanished"),
+        (lambda rows: rows.assign(hospital="MCC2"), "lacks beds"),
+        (lambda rows: rows.assign(trip=1), "too few seats"),
+        (lambda rows: rows.assign(reached_min=rows["reached_min"] - 2), "too soon"),
+    ],
+)
+def test_the_checker_finds_faults(paper, fault, complaint):
+    schedule = solve_paper(paper, "a")
+    faulty = dataclasses.replace(schedule, casualties=fault(schedule.casualties))
+    tables = paper("casualties_a"), paper("vehicles"), paper("hospitals")
+    with pytest.raises(AssertionError, match=complaint):
+        check_schedule(faulty, *tables, {"ambulance": paper("ambulance_minutes")})
 
 
 def test_a_count_makes_several_vehicles():
