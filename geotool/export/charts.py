@@ -17,11 +17,19 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, listed
 from geotool.export import palette
+from geotool.export.bands import is_demand
 from geotool.export.findings import comparison_title
 from geotool.export.scene import setting
 from geotool.export.style import house_style, new_chart, plain, save_figure
-from geotool.export.themes import is_demand
-from geotool.export.words import amount, column_percent, counted, heading, percent, shortened
+from geotool.export.words import (
+    amount,
+    column_percent,
+    counted,
+    heading,
+    percent,
+    shortened,
+    time_measured,
+)
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
@@ -122,7 +130,9 @@ def plot_minutes(
         share = shares[np.searchsorted(minutes, limits[0], side="right") - 1]
         axes.plot(limits[0], share, "o", color=palette.SERIES[0], markeredgecolor="white", ms=8)
         _note(axes, percent(share), limits[0], share, (7, -13 if share > 0.1 else 8), ha="left")
-    axes.set(xlim=(0, end), ylim=(0, 1.02), xlabel="Minutes", ylabel=plain(f"Share of {label}"))
+    measures = {time_measured(summary.get("model")) for summary in summaries}
+    x_label = f"{heading(measures.pop())} in minutes" if len(measures) == 1 else "Minutes"
+    axes.set(xlim=(0, end), ylim=(0, 1.02), xlabel=x_label, ylabel=plain(f"Share of {label}"))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid(axis="y")
     return save_figure(figure, path)

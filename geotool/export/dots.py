@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from data_pipeline.arrays import Floats
+from geotool.export.looks import CROWDED_QUANTILE, THIN_SHARE, Look
 from geotool.export.scene import Layer
 from geotool.export.shapes import AREAS
-from geotool.export.themes import CROWDED_QUANTILE, THIN_SHARE, Look
 
 
 @dataclass(frozen=True)

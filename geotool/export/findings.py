@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from geotool.export.scene import setting
-from geotool.export.words import amount, counted, heading, percent
+from geotool.export.words import amount, counted, heading, percent, time_measured
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
@@ -36,8 +36,14 @@ def _proof(summary: Summary) -> str:
         return ""
     if summary.get("status") == "optimal":
         return "proven optimal"
+    if "casualties" in summary:  # The bounds on schedules are too loose to tell a reader anything.
+        return "not proven optimal"
     gap = percent(summary["gap"]).replace("under ", "")
     return f"within {gap} of the best possible" if summary["gap"] < 1 else "not proven optimal"
+
+
+def _caution(summary: Summary) -> str:
+    return "a planning aid, not for clinical use or live dispatch" * ("casualties" in summary)
 
 
 def _changes(result: Result) -> str:
@@ -54,10 +60,10 @@ def _changes(result: Result) -> str:
 def map_subtitle(result: Result) -> str:
     """Give the line under a map's title."""
     summary = result.summary()
-    mean = _mean_min(summary)
-    average = f"Mean response {mean:.1f} min" if mean and summary.get("within_min") else ""
+    mean, measured = _mean_min(summary), time_measured(summary.get("model"))
+    average = f"mean {measured} {mean:.1f} min" if mean and summary.get("within_min") else ""
     parts = setting(summary), _changes(result), _left_out(summary), average, _proof(summary)
-    return " · ".join(heading(part) for part in parts if part)
+    return " · ".join(heading(part) for part in (*parts, _caution(summary)) if part)
 
 
 def explain(result: Result) -> list[str]:
@@ -70,11 +76,15 @@ def explain(result: Result) -> list[str]:
         sentences.append(left_out + beyond)
     if _mean_min(summary) is not None and summary.get("max_min") is not None:
         sentences.append(
-            f"Those who are reached wait {summary['mean_min']:.1f} minutes on average, "
-            f"and {amount(summary['max_min'])} at worst"
+            f"The {time_measured(summary.get('model'))} is {summary['mean_min']:.1f} minutes on "
+            f"average and {amount(summary['max_min'])} at worst"
+            + ", among those reached"
+            * bool(summary.get("unreached_weight"))
         )
     if proof := _proof(summary):
         sentences.append(f"For this model and these data, the result is {proof}")
+    if caution := _caution(summary):
+        sentences.append(f"This is {caution}")
     return [f"{sentence}." for sentence in sentences]
 
 
@@ -89,7 +99,8 @@ def comparison_title(plans: Mapping[str, Result]) -> str:
         summary.get("covered_share") if by_share else _mean_min(summary) for summary in summaries
     ]
     numbers = [float(value) for value in values if value is not None]
-    if len(labels) > 1 or len(numbers) < len(plans):
+    measures = {time_measured(summary.get("model")) for summary in summaries}
+    if len(labels) > 1 or len(measures) > 1 or len(numbers) < len(plans):
         return f"{len(plans)} plans compared"
     if by_share:
         limit = limits.pop()
@@ -97,7 +108,8 @@ def comparison_title(plans: Mapping[str, Result]) -> str:
         subject = f"The share of {labels.pop()} reached {when}"
         write, unit = percent, ""
     else:
-        subject, write, unit = "The mean response", _tenths, " minutes"
+        subject = f"The mean {time_measured(summaries[0].get('model'))}"
+        write, unit = _tenths, " minutes"
     first, last = numbers if len(numbers) == 2 else (min(numbers), max(numbers))
     if write(first) == write(last):
         return f"{subject} stays at {write(first)}{unit}"

@@ -15,6 +15,7 @@ import pandas as pd
 from geotool.export import qgis_project
 from geotool.export.charts import study_pictures
 from geotool.export.frame import Frame, frame_around
+from geotool.export.looks import Theme
 from geotool.export.qgis_project import GEOPACKAGE, PROJECT, RELIEF, StyledLayer
 from geotool.export.report import REPORT, Chapter, Study, write_report
 from geotool.export.scene import (
@@ -29,7 +30,7 @@ from geotool.export.staging import safe_name, staged
 from geotool.export.style import to_bytes
 from geotool.export.tables import flat_layer, flat_table, is_layer, strict, write_csv, write_geojson
 from geotool.export.terrain import relief, road_layers
-from geotool.export.themes import Theme, theme_for
+from geotool.export.themes import theme_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

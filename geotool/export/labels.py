@@ -19,12 +19,12 @@ from geotool.export.frame import Frame
 from geotool.export.placement import BESIDE_A_SYMBOL_PT, LEADER_FROM_PT, ON_THE_SPOT_PT, Sheet
 from geotool.export.scene import DRAWN, Layer
 from geotool.export.style import plain
+from geotool.export.themes import MANY_BASES
 from geotool.export.words import shortened
 
-_MOST_LABELS = 70
-_MOST_NAMED, _MOST_NUMBERED = 12, 36
+_MOST_NAMED = 12
 _MOST_HOSPITAL_LABELS = 8
-_ROOMY_PANEL_PT = 420
+_ROOMY_PANEL_PT = 530
 _COLOURS = {
     "bases": palette.INK,
     "closed_bases": palette.MUTED,
@@ -47,7 +47,7 @@ class _Label:
 def number_bases(panels: Sequence[Mapping[str, Layer]]) -> dict[str, int]:
     """Number the bases' labels from north to south, new ones first, if names would crowd the map.
 
-    The legend then lists them. Too many for such a list get their names where there is room.
+    The legend then lists them. Of too many for such a list, only a few get a label.
     """
     layers = [each["bases"] for each in panels if "bases" in each and each["bases"].theme.labelled]
     if max((len(layer.table) for layer in layers), default=0) <= _MOST_NAMED // min(len(panels), 2):
@@ -58,11 +58,11 @@ def number_bases(panels: Sequence[Mapping[str, Layer]]) -> dict[str, int]:
         for (_, row), north in zip(layer.table.iterrows(), layer.centres[:, 1], strict=True)
     )
     texts = list(dict.fromkeys(text for *_, text in ranked))
-    return {text: n for n, text in enumerate(texts, 1)} if len(texts) <= _MOST_NUMBERED else {}
+    return {text: n for n, text in enumerate(texts, 1)} if len(texts) <= MANY_BASES else {}
 
 
 def _wanted_labels(layers: Mapping[str, Layer], *, roomy: bool) -> list[_Label]:
-    """List the labels by importance: new bases, busy bases, closed bases, hospitals, towns."""
+    """List the labels by importance: bases (rare, new, busy), closed bases, hospitals, towns."""
     labels: list[_Label] = []
     for name in _COLOURS:
         layer = layers.get(name)
@@ -75,8 +75,11 @@ def _wanted_labels(layers: Mapping[str, Layer], *, roomy: bool) -> list[_Label]:
         if name == "bases":
             keys = [key for key in ("existing", "load") if key in table]
             table = table.sort_values(keys, ascending=[key == "existing" for key in keys])
+            if "role" in table:
+                commonness = table["role"].map(table["role"].value_counts())
+                table = table.loc[commonness.sort_values(kind="stable").index]
             font = FontProperties(size=8.5 if roomy and len(table) <= 10 else 7.3, weight="bold")
-        written = " ".join(label.text for label in labels) if name == "towns" else ""
+        written = " ".join(label.text for label in labels) if name != "closed_bases" else ""
         labels += [
             _Label(_with_fleet(row), layer.centres[at], font, name)
             for at, row in table.iterrows()
@@ -92,7 +95,7 @@ def _with_fleet(row: Mapping[str, Any]) -> str:
     note = kind if isinstance(kind, str) else ""
     if several:
         note = f"{count:g} × {note}" if note else f"{count:g} vehicles"
-    return shortened(row["name"]) + (f" ({note})" if note else "")
+    return shortened(row["name"], 36) + (f" ({note})" if note else "")
 
 
 def draw_labels(
@@ -107,10 +110,16 @@ def draw_labels(
     panel = np.array(axes.bbox.size) * 72 / axes.figure.dpi
     corner, pt_per_m = np.array(frame.bounds[:2]), panel[0] / frame.width_m
     sheet = _sheet(panel, layers, dots, lambda xy: (xy - corner) * pt_per_m)
-    wanted = _wanted_labels(layers, roomy=panel[0] > _ROOMY_PANEL_PT and not numbers)
+    wanted = _wanted_labels(layers, roomy=panel.max() > _ROOMY_PANEL_PT and not numbers)
     wanted = [label for label in wanted if frame.contains(label.xy[None])[0]]
     unlabelled = sum(label.layer == "bases" for label in wanted)
-    for label in wanted[:_MOST_LABELS]:
+    if unlabelled > MANY_BASES:
+        # A name that we made up, such as "Site 12", is not worth what it would hide.
+        own = [
+            x for x in wanted if x.layer == "bases" and not x.text.startswith(("Site ", "Near "))
+        ]
+        wanted = own[:_MOST_NAMED] + [x for x in wanted if x.layer in ("hospitals", "towns")]
+    for label in wanted:
         anchor, is_base = (label.xy - corner) * pt_per_m, label.layer == "bases"
         if is_base and numbers:
             label = replace(label, text=str(numbers[label.text]))

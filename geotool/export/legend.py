@@ -15,12 +15,12 @@ from matplotlib.patches import Polygon, Rectangle
 
 from geotool.export import palette
 from geotool.export.dots import DotScale
+from geotool.export.looks import Look
 from geotool.export.panel import MARKERS
 from geotool.export.scene import DRAWN, Layer
 from geotool.export.shapes import AREAS, LINES
 from geotool.export.style import plain
-from geotool.export.themes import Look, round_down
-from geotool.export.words import amount, column_percent, heading, shortened
+from geotool.export.words import amount, column_percent, heading, round_down, shortened
 
 SCALE_BAR_IN = 0.75
 SHARE_COLUMN_IN = 0.56

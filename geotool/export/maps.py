@@ -13,11 +13,13 @@ from matplotlib.figure import Figure
 
 from data_pipeline.errors import InputError
 from geotool.export import legend, palette
+from geotool.export.bands import is_demand, minutes_theme, modes_theme
 from geotool.export.charts import plot_loads, plot_minutes
 from geotool.export.dots import DotScale, dot_scale
 from geotool.export.findings import comparison_title, map_subtitle
 from geotool.export.frame import Frame
 from geotool.export.labels import number_bases
+from geotool.export.looks import Theme
 from geotool.export.panel import draw_panel
 from geotool.export.scene import Layer, can_map, credits_of, frame_results, layers_of
 from geotool.export.style import (
@@ -31,7 +33,6 @@ from geotool.export.style import (
 )
 from geotool.export.tables import is_layer
 from geotool.export.terrain import relief
-from geotool.export.themes import Theme, is_demand, minutes_theme, modes_theme
 from geotool.export.words import counted, heading, shortened
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def plot_comparison(
     first, *others = (plan.summary() for plan in plans.values())
     shared = {
         key: first.get(key)
-        for key in ("within_min", "cut_off_min", "vehicle", "dispatch")
+        for key in ("within_min", "cut_off_min", "vehicle", "dispatch", "model")
         if key in first and all(other.get(key) == first[key] for other in others)
     }
     theme = minutes_theme(demands, shared, judged="within_min" in shared)
@@ -139,8 +140,8 @@ def _crowded_core(panel: _Panel, frame: Frame) -> Frame | None:
 def _modes_title(panel: _Panel) -> str:
     demand = panel.layers["demand"]
     shares = sorted(zip(demand.shares(), demand.theme.looks, strict=True), key=lambda s: -s[0])
-    parts = [f"{share:.0%} {look.label.lower()}" for share, look in shares if share >= 0.005]
-    return f"How patients reach care: {', '.join(parts)}"
+    parts = [f"{look.label.lower()} {share:.0%}" for share, look in shares if share >= 0.005]
+    return heading("; ".join(parts))
 
 
 @dataclass(frozen=True)
@@ -237,7 +238,7 @@ def _draw_panels(
 
 def _omissions(panel: _Panel, frame: Frame, unlabelled: int) -> str:
     """Say what the map does not show."""
-    notes = [f"{counted(unlabelled, 'base')} without room for a label"] if unlabelled else []
+    notes = [f"{counted(unlabelled, 'base')} without a label"] if unlabelled else []
     if (demand := panel.layers.get("demand")) and not panel.is_detail:
         beyond = int((~frame.contains(demand.centres) & (demand.weights > 0)).sum())
         notes += [f"{counted(beyond, 'demand point')} beyond the map"] if beyond else []

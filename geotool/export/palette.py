@@ -10,10 +10,13 @@ UNREACHED = "#7a0a2a"
 
 # Okabe and Ito's set, for things with no order: plans, modes, vehicles.
 SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#1c2530")
+MODES = ("#2380c8", "#009e73", "#3d2a80", "#cc79a7", "#66b5e3")
 # From the least to the most severe.
 SEVERITY = ("#56b4e9", "#f5b323", "#c4300e")
 
 NEW_BASE = "#ffd92e"
+NEW_TRANSFER_POINT = "#8fe3a8"
+NEW_CENTRE = "#f7a1d6"
 EXISTING_BASE = "#ffffff"
 HOSPITAL = "#b0218c"
 LANDING_SITE = "#00684a"
@@ -24,6 +27,8 @@ BORDER = "#9a93ad"
 TOWN = "#3d4650"
 MAIN_ROAD = "#666d75"
 MINOR_ROAD = "#969ca3"
+ROUTE = "#1b4f8a"
+FLIGHT = "#a98bd0"
 CLOSED_ROAD = "#111111"
 DENSITY = ("#efe6f3", "#d0b9de", "#a783c2", "#7a4fa0", "#47216e")
 

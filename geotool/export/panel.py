@@ -19,10 +19,10 @@ from geotool.export import palette
 from geotool.export.dots import DotScale
 from geotool.export.frame import Frame
 from geotool.export.labels import draw_labels
-from geotool.export.scene import DRAWN, Layer
+from geotool.export.looks import Look
+from geotool.export.scene import DRAWN, Layer, land_of
 from geotool.export.shapes import AREAS, LINES, POINTS, Shapes, outlines
 from geotool.export.terrain import shadow_image
-from geotool.export.themes import Look
 
 MARKERS = {
     "circle": "o",
@@ -67,12 +67,13 @@ def _moved_apart(layers: Mapping[str, Layer], m_per_pt: float) -> dict[str, Laye
     """Nudge a symbol out from under one of another kind, as a hospital from under its base."""
     moved, apart_m = dict(layers), _APART_PT * m_per_pt
     placed, kinds = np.empty((0, 2)), np.empty(0, dtype=str)
-    for name in "bases", "closed_bases", "vehicles", "hospitals":
+    for name in "bases", "closed_bases", "hospitals", "vehicles":
         layer = layers.get(name)
-        if layer is None or layer.dimension != POINTS or len(layer.table) > _CROWD:
+        if layer is None or layer.dimension != POINTS or len(layer.table) > 3 * _CROWD:
             continue
         centres = layer.centres.copy()
-        for row in np.flatnonzero(np.isfinite(centres[:, 0]) & (layer.codes >= 0)):
+        large = [code for code, look in enumerate(layer.theme.looks) if look.size_pt >= 7]
+        for row in np.flatnonzero(np.isfinite(centres[:, 0]) & np.isin(layer.codes, large)):
             kind = layer.theme.looks[layer.codes[row]].shape
             others = placed[kinds != kind]
             places = np.r_[centres[row][None], centres[row] + apart_m * _NUDGES]
@@ -98,18 +99,16 @@ def _add_shapes(axes: Axes, shapes: Shapes, **look: Any) -> None:
 def _draw_ground(
     axes: Axes, frame: Frame, layers: Mapping[str, Layer], shade: NDArray[np.uint8] | None
 ) -> None:
-    areas = [
-        layers[n] for n in ("region", "demand") if n in layers and layers[n].dimension == AREAS
-    ]
-    axes.set_facecolor(palette.OUTSIDE if areas else palette.LAND)
-    if areas:
-        _add_shapes(axes, areas[0].shapes, facecolor=palette.LAND, zorder=_LAND)
+    land = land_of(layers, frame)
+    axes.set_facecolor(palette.OUTSIDE if land else palette.LAND)
+    if land:
+        _add_shapes(axes, land.shapes, facecolor=palette.LAND, zorder=_LAND)
     if shade is not None:
         image = shadow_image(shade)
         extent = (frame.west, frame.east, frame.south, frame.north)
         axes.imshow(image, extent=extent, aspect="auto", interpolation="bilinear", zorder=_RELIEF)
-    if areas and areas[0].name == "region":
-        (region,) = areas[0].shapes
+    if land and land.name == "region":
+        (region,) = land.shapes
         outside = np.array([shapely.box(*frame.bounds).difference(region)])
         _add_shapes(axes, outside, facecolor=palette.OUTSIDE, alpha=0.5, zorder=_VEIL)
         border = np.array([region])
@@ -154,7 +153,7 @@ def _scatter(
 
 def _draw_plain(axes: Axes, layer: Layer) -> None:
     # Hundreds of symbols at full size would bury the demand.
-    crowded = len(layer.table) > _CROWD
+    crowded = len(layer.table) > _CROWD and layer.name in ("landing_sites", "hospitals")
     zorder = _DOTS - 0.5 if len(layer.table) > 600 and layer.name == "landing_sites" else _SYMBOLS
     for code, look in enumerate(layer.theme.looks):
         rows = layer.codes == code

@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 
 from data_pipeline.geodesy import WGS84
 from geotool.export.frame import Frame
+from geotool.export.looks import Theme
 from geotool.export.qgis_style import QGIS_VERSION, add, add_style, document, dot_formula, qml
 from geotool.export.scene import DRAWN, in_drawing_order
 from geotool.export.shapes import dimension
-from geotool.export.themes import Theme
 from geotool.export.words import heading
 
 GEOPACKAGE, PROJECT, RELIEF = "results.gpkg", "study.qgs", "relief.tif"

@@ -13,8 +13,8 @@ import geopandas as gpd
 import pyproj
 
 from geotool.export import palette
+from geotool.export.looks import CROWDED_QUANTILE, Condition, Look, Theme
 from geotool.export.shapes import AREAS, LINES, POINTS
-from geotool.export.themes import CROWDED_QUANTILE, Condition, Look, Theme
 
 QGIS_VERSION = "3.22.0"
 

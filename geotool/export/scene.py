@@ -15,10 +15,11 @@ from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError
 from data_pipeline.helicopters import HELICOPTERS
 from geotool.export.frame import Frame, frame_around
-from geotool.export.shapes import Shapes, dimension
+from geotool.export.looks import Theme
+from geotool.export.shapes import AREAS, Shapes, dimension
 from geotool.export.tables import is_layer
 from geotool.export.terrain import road_layers
-from geotool.export.themes import Theme, theme_for
+from geotool.export.themes import theme_for
 from geotool.export.words import heading
 
 if TYPE_CHECKING:
@@ -148,6 +149,17 @@ def layers_of(result: Result, frame: Frame) -> dict[str, Layer]:
     }
 
 
+def land_of(layers: Mapping[str, Layer], frame: Frame) -> Layer | None:
+    """Give the layer that outlines the study area: the region, or else cells that fill it."""
+    region, demand = layers.get("region"), layers.get("demand")
+    if region and region.dimension == AREAS:
+        return region
+    if demand is None or demand.dimension != AREAS:
+        return None
+    filled = np.nansum(shapely.area(demand.shapes)) / (frame.width_m * frame.height_m)
+    return demand if filled > 0.25 else None
+
+
 def chief_towns(backdrop: Backdrop, frame: Frame) -> gpd.GeoDataFrame | None:
     """Choose the towns to name: the largest, spread over the map, and within the region."""
     towns = backdrop.towns
@@ -170,7 +182,9 @@ def chief_towns(backdrop: Backdrop, frame: Frame) -> gpd.GeoDataFrame | None:
 
 def _shapes(name: str, table: gpd.GeoDataFrame, frame: Frame) -> Shapes:
     shapes = frame.project(table)
-    if name == "region":  # The outline of a raster has far more corners than a map can show.
+    if (
+        name == "region" and dimension(shapes) == AREAS
+    ):  # The outline of a raster has far more corners than a map can show.
         shapes = shapely.simplify(shapes, frame.width_m / 3000, preserve_topology=False)
         shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
         return shapes if len(shapes) == 1 else np.array([shapely.union_all(shapes)])

@@ -76,7 +76,16 @@ def wrapped(text: str, width_in: float, size_pt: float, *, bold: bool = False) -
         if lines and len(f"{lines[-1]} · {part}") <= letters:
             lines[-1] += f" · {part}"
         else:
-            lines += textwrap.wrap(part, letters, break_on_hyphens=False)
+            lines += _even_lines(part, letters)
+    return lines
+
+
+def _even_lines(text: str, letters: int) -> list[str]:
+    """Use the fewest lines, but leave no word alone on the last."""
+    lines = textwrap.wrap(text, letters, break_on_hyphens=False)
+    if len(lines) == 2:
+        even = textwrap.wrap(text, min(letters, len(text) // 2 + 10), break_on_hyphens=False)
+        return even if len(even) == 2 else lines
     return lines
 
 

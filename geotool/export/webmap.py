@@ -21,11 +21,12 @@ from matplotlib.image import imsave
 
 from geotool.export import palette
 from geotool.export.frame import Frame
-from geotool.export.scene import DRAWN, Layer, credits_of, frame_results, layers_of
+from geotool.export.looks import CROWDED_QUANTILE, THIN_SHARE, Look
+from geotool.export.scene import DRAWN, Layer, credits_of, frame_results, land_of, layers_of
 from geotool.export.shapes import POINTS, outlines
 from geotool.export.tables import flat_table, plain_values, strict
 from geotool.export.terrain import relief, shadow_image
-from geotool.export.themes import CROWDED_QUANTILE, THIN_SHARE, Look, theme_for
+from geotool.export.themes import theme_for
 from geotool.export.words import column_percent, heading
 
 if TYPE_CHECKING:
@@ -130,11 +131,13 @@ class _Packer:
         own = layers_of(result, self.frame)
         layers = [self._layer(layer) | {"shown": key in DRAWN} for key, layer in own.items()]
         extra = [self._layer(layer) for key, layer in common.items() if key not in own]
+        land = land_of(own, self.frame)
         under = sum(key in ("region", "demand") for key in own)
         return {
             "name": heading(name),
             "finding": result.finding(),
             "weightLabel": result.summary().get("demand_label", "demand"),
+            "land": land and land.name,
             "layers": layers[:under] + extra + layers[under:],
         }
 

@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 _ID_COLUMNS = ("id", "base", "row", "hospital", "vehicle", "year")
+_TO_HOSPITAL = ("locate_transfer_points", "locate_trauma_system")
 _LIMITS = ("within_min", "cut_off_min")
 
 
@@ -42,6 +44,17 @@ def figure(key: str, value: object) -> str:
     if re.search(r"(^|_)(lon|lat|longitude|latitude)$", key, re.IGNORECASE):
         return f"{value:.5f}"
     return f"{value:,.1f}" if key.endswith("_min") and key not in _LIMITS else amount(value)
+
+
+def time_measured(model: object) -> str:
+    """Say what a model's minutes measure."""
+    return "time to hospital" if model in _TO_HOSPITAL else "response time"
+
+
+def round_down(number: float, steps: Sequence[float] = (1, 2, 5)) -> float:
+    """Give the largest round number that is no larger than this one."""
+    power = 10.0 ** math.floor(math.log10(number))
+    return power * max(step for step in steps if step * power <= number * (1 + 1e-9))
 
 
 def counted(number: int, noun: str) -> str:

@@ -148,8 +148,7 @@ function drawLabels(pen, view, layers) {
   }
 }
 
-function drawMap(pen, view, layers, shown, relief) {
-  const land = layers.find((layer) => ["region", "demand"].includes(layer.name) && layer.dimension === AREAS);
+function drawMap(pen, view, land, shown, relief) {
   Object.assign(pen, { lineJoin: "round", fillStyle: land ? data.colours.outside : data.colours.land });
   pen.fillRect(0, 0, view.width, view.height);
   if (land) fillAreas(pen, view, land.shapes, inView(view, land.shapes, land.rings.flat().sort((a, b) => a - b)), data.colours.land, 1);

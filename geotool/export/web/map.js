@@ -9,7 +9,7 @@ const view = { scale: 1, homeScale: 1, x: 0, y: 0, width: 0, height: 0 };
 const lastDrawing = { canvas: document.createElement("canvas"), view: null };
 const switches = new Map();
 const relief = new Image();
-let layers = [], weightLabel, redrawTimer;
+let plan, layers, redrawTimer;
 
 function addElement(parent, tag, text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
@@ -25,7 +25,8 @@ function redraw() {
   }
   pen.scale(ratio, ratio);
   const hasRelief = relief.naturalWidth && isShown({ name: "relief", shown: true });
-  drawMap(pen, view, layers, layers.filter(isShown), hasRelief ? relief : null);
+  const land = layers.find((layer) => layer.name === plan.land);
+  drawMap(pen, view, land, layers.filter(isShown), hasRelief ? relief : null);
   lastDrawing.canvas.getContext("2d").drawImage(canvas, 0, 0);
   lastDrawing.view = { ...view };
   showScale();
@@ -92,16 +93,15 @@ function showLegend() {
       addElement(row, "span", look.label);
       if (look.share) addElement(row, "output", look.share);
     }
-    if (layer.weighted && !layer.uniform) addElement(part("legend"), "small", `Larger dots hold more ${weightLabel}.`);
+    if (layer.weighted && !layer.uniform) addElement(part("legend"), "small", `Larger dots hold more ${plan.weightLabel}.`);
   }
   if (data.relief) addSwitch({ name: "relief", title: "Relief", shown: true, looks: [] });
 }
 
 function showPlan(place) {
-  const plan = data.plans[place];
+  plan = data.plans[place];
   layers = plan.unpacked ??= plan.layers.map(unpackLayer);
   [...part("plans").children].forEach((button, each) => button.setAttribute("aria-pressed", each === place));
-  weightLabel = plan.weightLabel;
   part("finding").textContent = plan.finding;
   part("pop-up").hidden = true;
   showLegend();
@@ -131,7 +131,7 @@ function showPopUp(x, y) {
       const text = inWords(column, values[row]);
       if (text === null || column === "name") continue;
       const line = addElement(table, "tr");
-      addElement(line, "th", column === "weight" ? weightLabel : column.replaceAll("_", " "));
+      addElement(line, "th", column === "weight" ? plan.weightLabel : column.replaceAll("_", " "));
       addElement(line, "td", text);
     }
     popUp.hidden = false;
@@ -187,7 +187,7 @@ for (const button of part("buttons").children) {
   button.onclick = () => (factor ? moveView(0, 0, factor) : showEverything());
 }
 if (data.plans.length > 1) {
-  data.plans.forEach((plan, place) => (addElement(part("plans"), "button", plan.name).onclick = () => showPlan(place)));
+  data.plans.forEach(({ name }, place) => (addElement(part("plans"), "button", name).onclick = () => showPlan(place)));
 }
 part("credits").textContent = data.credits;
 part("credits").hidden = !data.credits;

@@ -119,7 +119,7 @@ def test_roles_fleets_closed_bases_and_modes_are_shown():
     ).pictures()
     legend = {"Existing ambulance base", "New helicopter base", "Closed base"}
     assert legend | {"West (3 vehicles)", "East (H145)", "Old"} <= set(texts(pictures["map"]))
-    shares = [after(pictures["modes"], label)[0] for label in ("Ground", "Air", "Not covered")]
+    shares = [after(pictures["modes"], label)[0] for label in ("By road", "By air", "Not covered")]
     assert shares == ["40.0%", "30.0%", "30.0%"]
 
 
