@@ -35,9 +35,8 @@ def build_roads(ways: Ways, rules: Rules, *, source_name: str, credit: str = "")
 
     points = np.column_stack([first, first + 1])
     _, sample, vertex = np.unique(ways.node[points], return_index=True, return_inverse=True)
-    lonlat, ends = ways.lonlat[points.ravel()[sample]], vertex.reshape(-1, 2)
-    chosen, merged_into, minutes = _merge_twins(ends, minutes)
-    lonlat, ends, whole = _cut_up(lonlat, ends[chosen])
+    chosen, merged_into, minutes = _merge_twins(vertex, minutes)
+    lonlat, ends, whole = _cut_up(ways.lonlat[points.ravel()[sample]], vertex[chosen])
     pieces = np.bincount(whole)
 
     table = pd.DataFrame(
@@ -64,7 +63,7 @@ def build_roads(ways: Ways, rules: Rules, *, source_name: str, credit: str = "")
 
 def _steps(ways: Ways) -> tuple[Ints, Floats]:
     """Find the points that are followed by another of their way, and the metres to it."""
-    placed = np.isfinite(ways.lonlat).all(axis=1)
+    placed = np.isfinite(ways.lonlat[:, 0])
     first = np.flatnonzero(
         (ways.way[:-1] == ways.way[1:])
         & (ways.node[:-1] != ways.node[1:])

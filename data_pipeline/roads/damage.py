@@ -28,7 +28,7 @@ def overall_factor(speed_factor: float | Curve, after_min: float) -> float:
     """Give the factor for all roads: a number, or the step of a timetable that is in force."""
     if not isinstance(speed_factor, str) and isinstance(speed_factor, Iterable):
         starts_min, factors = _curve("speed_factor", speed_factor, "[after_min, factor]")
-        speed_factor = factors[max(np.searchsorted(starts_min, after_min, side="right") - 1, 0)]
+        speed_factor = float(factors[np.count_nonzero(starts_min[1:] <= after_min)])
     return check_number("speed_factor", speed_factor, positive=True, at_most=_LARGEST_FACTOR)
 
 
@@ -97,13 +97,13 @@ def closed_by_name(layout: Layout, wanted: Iterable[Hashable] | Hashable) -> Boo
     asked = (
         [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
     )
-    names = pd.concat([ways["name"], ways["ref"]]).dropna().astype(str).str.split(";").explode()
-    ids, folded = ways["way"].explode(), names.str.casefold()
+    names = _each(pd.concat([ways["name"], ways["ref"]]))
+    ids, folded = _each(ways["way"]), names.str.casefold()
     chosen = np.zeros(len(ways), dtype=bool)
     for road in asked:
-        rows = ids.index[ids == road]
-        if isinstance(road, str) and rows.empty:
-            rows = folded.index[folded == road.strip().casefold()]
+        rows = folded.index[folded == road.strip().casefold() if isinstance(road, str) else []]
+        if rows.empty:
+            rows = ids.index[ids.isin(str(road).split(";"))]
         if rows.empty:
             hint = suggest(road, names.unique()) if isinstance(road, str) and len(names) else ""
             raise InputError(
@@ -144,6 +144,11 @@ def repaired(layout: Layout, factors: Floats, done: float, seed: int) -> Floats:
     return np.where(closed, reopens < done, factors + (1 - factors) * min(done, 1))
 
 
+def _each(values: pd.Series) -> pd.Series:
+    """Give a row to each of the values that one cell may hold, as in "A1;E5"."""
+    return values.dropna().astype(str).str.split(";").explode().astype(str)
+
+
 def _joined(layout: Layout, segments: Bools, through: Bools) -> Ints:
     """Label the segments, giving marked ones that meet at a vertex in `through` the same label."""
     count = len(layout.ends)
@@ -153,7 +158,8 @@ def _joined(layout: Layout, segments: Bools, through: Bools) -> Ints:
 
 
 def _draws(unit: Ints, seed: int, stream: str) -> Floats:
-    return np.random.default_rng([seed, _STREAMS[stream]]).random(unit.max() + 1)[unit]
+    random = np.random.default_rng([seed, _STREAMS[stream]])
+    return np.asarray(random.random(unit.max() + 1)[unit])
 
 
 def _curve(name: str, points: Curve, form: str) -> tuple[Floats, Floats]:

@@ -50,9 +50,15 @@ def ways_of_graph(graph: Any, columns: Columns, rules: Rules, crs: object) -> tu
     if graph.is_directed() and columns.direction is None:
         _follow_edges(tags, table)
     if "osmid" in table:
-        ids = [tuple(osmid) if isinstance(osmid, list) else osmid for osmid in table["osmid"]]
-        tags.index = pd.Index(ids, tupleize_cols=False)
+        tags.index = _way_ids(table["osmid"])
     return Ways(tags, way, node, _in_degrees(xy, graph.graph.get("crs", crs))), rules
+
+
+def _way_ids(osmids: pd.Series) -> pd.Index:
+    """Keep the ids as they are, unless an edge merges several ways: then all are text, as "7;8"."""
+    if not any(isinstance(osmid, list) for osmid in osmids):
+        return pd.Index(osmids.tolist())
+    return pd.Index([";".join(map(str, np.sort(osmid, axis=None))) for osmid in osmids])
 
 
 def _node_positions(graph: Any) -> Floats:

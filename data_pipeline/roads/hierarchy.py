@@ -18,7 +18,7 @@ from data_pipeline.roads.groups import row_starts
 # Folding a vertex takes time in the square of its neighbours, and these two limits keep a dense
 # network, such as a large grid, from filling the memory with shortcuts.
 _MOST_NEIGHBOURS = 48
-_MOST_LINKS_A_SEGMENT = 4
+_MOST_LINKS_A_SEGMENT = 12
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,14 @@ def build_hierarchy(vertex_count: int, ends: Ints) -> Hierarchy:
     """Rank the vertices and add the shortcuts. No two rows of `ends` may join the same pair."""
     links = np.empty((_MOST_LINKS_A_SEGMENT * len(ends), 2), dtype=np.int32)
     links[: len(ends)] = ends
-    rank = np.full(vertex_count, -1, dtype=np.int32)
+    rank: Ints = np.full(vertex_count, -1, dtype=np.int32)
     following = np.empty(links.size, dtype=np.int32)
     scratch = np.full((5, vertex_count), -1, dtype=np.int32)
     link_count = _fold(links.ravel(), len(ends), rank, following, scratch, _MOST_NEIGHBOURS)
     first_core = int(rank.max()) + 1
     rank[rank < 0] = np.arange(first_core, vertex_count)
 
+    rank = _keep_branches_together(rank[links[:link_count].T], first_core, vertex_count)[rank]
     one, other = rank[links[:link_count].T]
     lower, upper = np.minimum(one, other), np.maximum(one, other)
     order = np.argsort(lower.astype(np.int64) * vertex_count + upper)
@@ -80,6 +81,31 @@ def build_hierarchy(vertex_count: int, ends: Ints) -> Hierarchy:
         link_of_segment=place[: len(ends)],
         segment_climbs=(one < other)[: len(ends)],
     )
+
+
+def _keep_branches_together(links: Ints, first_core: int, count: int) -> Ints:
+    """Give new ranks, with the same links upwards, under which nearby vertices share a cache.
+
+    A folded vertex hangs from its lowest upper neighbour. Each branch of that tree gets a run of
+    ranks, with its top last.
+    """
+    parent = np.full(count, first_core, dtype=np.int32)
+    np.minimum.at(parent, links.min(axis=0), links.max(axis=0))
+    renumbered = np.arange(count, dtype=np.int32)
+    _number_branches(parent[:first_core], np.ones(first_core + 1, dtype=np.int32), renumbered)
+    return renumbered
+
+
+@kernel
+def _number_branches(parent: Ints, size: Ints, number: Ints) -> None:
+    for vertex in range(len(parent)):
+        size[parent[vertex]] += size[vertex]
+    # From here on, a numbered vertex's place in `size` holds the end of its branch's free ranks.
+    size[len(parent)] = len(parent)
+    for vertex in range(len(parent) - 1, -1, -1):
+        number[vertex] = size[parent[vertex]] - 1
+        size[parent[vertex]] -= size[vertex]
+        size[vertex] = number[vertex]
 
 
 @kernel

@@ -74,7 +74,7 @@ class Roads:
         layout, seed = self.layout, check_count("seed", seed)
         after_min = check_number("after_min", after_min)
         overall = damage.overall_factor(speed_factor, after_min)
-        factors = np.ones(len(self.minutes))
+        factors: Floats = np.ones(len(self.minutes))
         if zones is not None:
             factors *= damage.zone_factors(layout, zones, zone_column)
         if hazard is not None:

@@ -20,6 +20,8 @@ Shapes = NDArray[np.object_]
 # How far from a road a closure may be drawn: a line along it, and a point on it.
 _LINE_TOLERANCE_M = 5.0
 _POINT_TOLERANCE_M = 100.0
+# A line this close to roads all along was copied from them, and means those alone.
+_COPIED_M = 0.05
 _TILE_PIXELS = 2048
 
 
@@ -91,14 +93,9 @@ class Overlay:
         """Find the segments that a line follows or, if it follows none, those that it bars."""
         near = self._near(line, self._in_box(line, _LINE_TOLERANCE_M), _LINE_TOLERANCE_M)
         roads = self._lines(near)
-        beside = shapely.intersection(roads, line.buffer(_LINE_TOLERANCE_M, cap_style="flat"))
-        length = shapely.length(beside)
-        # A side street enters the strip beside the line too, but at an angle and not for long.
-        tips = shapely.points(self._xy[self._layout.ends[near]])
-        to_line = shapely.get_coordinates(shapely.shortest_line(tips, line))[1::2].reshape(-1, 2, 2)
-        advance = np.linalg.norm(to_line[:, 1] - to_line[:, 0], axis=1)
-        enough = np.minimum(4 * _LINE_TOLERANCE_M, 0.9 * shapely.length(roads))
-        follows = (length >= enough) & (advance >= 0.9 * np.minimum(length, line.length))
+        follows = _follow(roads, line, _COPIED_M)
+        if shapely.length(roads[follows]).sum() < 0.99 * line.length:
+            follows = _follow(roads, line, _LINE_TOLERANCE_M)
         return np.asarray(near[follows if follows.any() else shapely.intersects(roads, line)])
 
     def _inside_and_crossing(self, area: shapely.Geometry) -> tuple[Ints, Ints]:
@@ -115,7 +112,8 @@ class Overlay:
         west, south, east, north = shape.bounds
         margin = distance_m + self._reach
         strip = np.flatnonzero((self._x >= west - margin) & (self._x <= east + margin))
-        return strip[(self._y[strip] >= south - margin) & (self._y[strip] <= north + margin)]
+        y = self._y[strip]
+        return np.asarray(strip[(y >= south - margin) & (y <= north + margin)])
 
     def _near(self, line: shapely.Geometry, segments: Ints, distance_m: float) -> Ints:
         """Keep those of the segments that may come within a distance of a line."""
@@ -131,6 +129,19 @@ class Overlay:
     def _flatten(self, lonlat: Floats) -> Floats:
         lon = lonlat[:, 0] % 360 if self._near_date_line else lonlat[:, 0]
         return np.asarray(np.column_stack([lon, lonlat[:, 1]]) * self._scale)
+
+
+def _follow(roads: Shapes, line: shapely.LineString, tolerance_m: float) -> Bools:
+    """Mark the straight roads that run along a line."""
+    beside_m = shapely.length(
+        shapely.intersection(roads, line.buffer(tolerance_m, cap_style="flat"))
+    )
+    # A side street enters the strip beside the line too, but at an angle and not for long.
+    tips = shapely.points(shapely.get_coordinates(roads))
+    on_line = shapely.get_coordinates(shapely.shortest_line(tips, line))[1::2]
+    advance_m = np.linalg.norm(on_line[1::2] - on_line[::2], axis=1)
+    enough_m = np.minimum(4 * _LINE_TOLERANCE_M, 0.9 * shapely.length(roads))
+    return np.asarray((beside_m >= enough_m) & (advance_m >= 0.9 * beside_m))
 
 
 def raster_values(path: FilePath, lonlat: Floats) -> Floats:

@@ -145,7 +145,7 @@ def _descend(first: Ints, tail: Ints, minutes: Floats, reached: Floats) -> None:
     for vertex in range(len(reached) - 1, -1, -1):
         for arc in range(first[vertex], first[vertex + 1]):
             above, step = tail[arc], minutes[arc]
-            for lane in range(LANES):
+            for lane in range(reached.shape[1]):
                 arrival, best = reached[above, lane] + step, reached[vertex, lane]
                 reached[vertex, lane] = arrival if arrival < best else best
 

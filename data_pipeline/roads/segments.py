@@ -23,7 +23,7 @@ def between(start: Floats, end: Floats, fraction: Floats | float) -> Floats:
     """Give the longitudes and latitudes part of the way along segments, also across 180°."""
     step = end - start
     step[:, 0] -= 360 * np.round(step[:, 0] / 360)
-    place = start + step * np.reshape(fraction, (-1, 1))
+    place: Floats = start + step * np.reshape(fraction, (-1, 1))
     place[:, 0] -= 360 * np.round(place[:, 0] / 360)
     return place
 
@@ -60,8 +60,10 @@ class SegmentIndex:
         points = 1000 * in_space_km(lonlat)
         nearest, fraction = np.zeros(len(points), dtype=np.int64), np.zeros(len(points))
         settled, candidates = np.zeros(len(points), dtype=bool), 8
-        while not settled.all():
-            doubtful, at_once = np.flatnonzero(~settled), max(_CANDIDATES_AT_ONCE // candidates, 1)
+        # Places taken strip by strip find their part of the tree in the cache.
+        doubtful = np.lexsort([lonlat[:, 0], lonlat[:, 1].round(2)])
+        while len(doubtful := doubtful[~settled[doubtful]]):
+            at_once = max(_CANDIDATES_AT_ONCE // candidates, 1)
             for rows in np.split(doubtful, range(at_once, len(doubtful), at_once)):
                 nearest[rows], fraction[rows], settled[rows] = self._best(points[rows], candidates)
             candidates *= 4

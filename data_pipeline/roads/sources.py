@@ -106,9 +106,7 @@ def download_roads(
     return replace(roads, credit=OSM_CREDIT)
 
 
-def _read(
-    source: RoadSource, rules: Rules, columns: Columns, layer: str | None, crs: object
-) -> Roads:
+def _read(source: Any, rules: Rules, columns: Columns, layer: str | None, crs: object) -> Roads:
     name = "The road layer"
     if not isinstance(source, pd.DataFrame | pd.Series) and not hasattr(source, "is_directed"):
         path = local_path(source)

@@ -29,7 +29,7 @@ _MTFCC = {
     "s1830": "bridleway",
 }
 _NEVER_ROADS = ("construction", "proposed", "abandoned", "platform", "raceway", "corridor")
-_USUAL_COLUMNS = {"highway": ("fclass", "mtfcc"), "name": ("fullname",)}
+_USUAL_COLUMNS = {"highway": ("fclass", "mtfcc"), "name": ("fullname",), "maxspeed": ("speed_kmh",)}
 _DIRECTIONS = {
     "yes": ("yes", "y", "true", "1", "+1", "ft", "f", "forward"),
     "-1": ("-1", "tf", "t", "reverse", "backward"),
@@ -74,7 +74,7 @@ def as_tags(table: pd.DataFrame, columns: Columns, rules: Rules) -> tuple[pd.Dat
 
 def _find_columns(table: pd.DataFrame, columns: Columns) -> dict[str, pd.Series]:
     names = {str(name).lower(): name for name in table.columns}
-    found = {}
+    found: dict[str, pd.Series] = {}
     for key in TAGS:
         for name in key, *_USUAL_COLUMNS.get(key, ()):
             if name in names:

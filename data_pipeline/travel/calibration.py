@@ -77,7 +77,7 @@ def calibrate(
     roads, stations, incidents = read_roads(roads), read_layer(stations), read_layer(incidents)
     observed_min = _minutes(_column(incidents, observed, "observed"))
     trips = _trips(roads, stations, incidents, station_column, off_road_kmh)
-    usable = _usable(incidents, observed_min, np.isfinite(trips.road_min).any(axis=0))
+    usable = _usable(incidents, observed_min, np.isfinite(trips.road_min.min(axis=0)))
     trips, observed_min = trips.to(usable), observed_min[usable]
     is_held_out = _hold_out(len(observed_min), held_out, seed)
 

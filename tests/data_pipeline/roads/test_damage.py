@@ -8,6 +8,7 @@ import rasterio
 import shapely
 
 from data_pipeline.errors import DataWarning, InputError
+from data_pipeline.roads.sources import read_roads
 from tests.data_pipeline.roads.helpers_roads import (
     STREET,
     about,
@@ -108,6 +109,11 @@ def test_a_closed_street_leaves_its_cross_streets_open():
 def test_lines_of_the_frame_close_those_roads_alone(town):
     frame = town.to_frame()
     assert closed_m(town.damaged(closed=frame[frame["bridge"]])) == pytest.approx(200, abs=0.1)
+
+
+def test_a_line_copied_from_a_road_spares_the_one_beside_it():
+    layer = lines([A, B], [A, (100, 3), (900, 3), B])
+    assert closed_m(read_roads(layer).damaged(closed=layer[:1])) == about(1000)
 
 
 @pytest.mark.parametrize("road", [[1], ["high street"], "E5"])

@@ -74,7 +74,10 @@ def test_merged_speeds_are_not_averaged(tmp_path):
     slow = ([(715, 0), (1430, 0)], STREET | {"maxspeed": "20"})
     graph = ox.add_edge_speeds(ox.graph_from_xml(osm_file(tmp_path, fast, slow)))
     assert [speed for *_, speed in graph.edges(data="speed_kph")] == [60, 60]
-    assert minutes(graph, A, (1430, 0)) == about(154.44 / 60)
+    roads = read_roads(graph)
+    assert minutes(roads, A, (1430, 0)) == about(154.44 / 60)
+    assert roads.to_frame()["way"].tolist() == ["1;2"]
+    assert roads.damaged(closed_roads=[2]).to_frame()["closed"].all()
 
 
 def two_nodes(**edge):
