@@ -29,7 +29,8 @@ def find_header(rows: Sequence[Sequence[str]], expected: Iterable[str]) -> int:
         if any(map(looks_like_number, rows[position])):
             break
         above_numbers.append(position)
-    for position in [*candidates, *range(len(rows))] if keys else ():
+    searched: list[int] = [*candidates, *range(len(rows))] if keys else []
+    for position in searched:
         if len(keys.intersection(map(key, rows[position][:SEARCHED_ROWS]))) >= 2:
             return position
     return max(above_numbers or candidates[:1], key=filled.__getitem__)

@@ -48,13 +48,11 @@ class PopulationRaster:
 
     def to_crs(self, pixels: Floats) -> Floats:
         """Turn columns and rows into coordinates."""
-        matrix = np.reshape(self.dataset.transform[:6], (2, 3))
-        return np.asarray(pixels @ matrix[:, :2].T + matrix[:, 2])
+        return _apply(self.dataset.transform, pixels)
 
     def to_pixels(self, xy: Floats) -> Floats:
         """Turn coordinates into columns and rows."""
-        matrix = np.reshape(self.dataset.transform[:6], (2, 3))
-        return np.asarray((xy - matrix[:, 2]) @ np.linalg.inv(matrix[:, :2]).T)
+        return _apply(~self.dataset.transform, xy)
 
     def read(self, window: Window) -> tuple[Floats, Bools]:
         """Give the values in a window, with 0 where there is no data, and mark where there is."""
@@ -117,6 +115,12 @@ class PopulationRaster:
         columns = np.arange(window.width)
         by_row = areas.reshape(window.height, len(sampled))
         return np.array([np.interp(columns, sampled, row) for row in by_row])
+
+
+def _apply(affine: rasterio.Affine, points: Floats) -> Floats:
+    x, y = points.T
+    a, b, c, d, e, f = affine[:6]
+    return np.column_stack([a * x + b * y + c, d * x + e * y + f])
 
 
 @contextmanager
