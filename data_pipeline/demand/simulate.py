@@ -112,7 +112,7 @@ def _chances(layer: gpd.GeoDataFrame, weights: pd.Series | str | None) -> Floats
     return _rates("weights", weights, len(layer))
 
 
-def _rates(name: str, given: Sequence[float], length: int) -> Floats:
+def _rates(name: str, given: object, length: int) -> Floats:
     """Check relative rates, and scale them to a sum of one."""
     rates = np.asarray(pd.to_numeric(pd.Series(given), errors="coerce"), dtype=float)
     if len(rates) != length or not (np.isfinite(rates) & (rates >= 0)).all() or not rates.any():

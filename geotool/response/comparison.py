@@ -61,9 +61,10 @@ def compare_bases(
 def with_foresight(
     calls: Calls, units: Units, rules: MissionRules, dispatch: str, deadline: Deadline
 ) -> Operation:
-    """Dispatch a given fleet by the predictive method."""
+    """Dispatch a given fleet by the predictive method: roughly at least, however late it is."""
     problem = pose_dispatch(calls, units, rules, dispatch)
-    return Operation(calls, units, rules, problem, Spells(problem).perfect(deadline).roster)
+    spells = Spells(problem).serve_more(Deadline(None)).perfect(deadline)
+    return Operation(calls, units, rules, problem, spells.roster)
 
 
 def comparison_table(predictive: Mapping[str, Operation]) -> pd.DataFrame:

@@ -36,7 +36,7 @@ class HelicopterPlan(Plan):
         subject = "1 helicopter reaches" if count == 1 else f"{count} helicopters reach"
         calls = f"{summary['total_weight']:,.0f} {self.demand_label}"
         calls = calls.removesuffix("s") if summary["total_weight"] == 1 else calls
-        how = "sent call by call" if self.model == "replay" else "with every call foreseen"
+        how = "sent call by call" if self.model == "replay" else "with foresight"
         return f"{subject} {percent(summary['covered_share'])} of {calls} in time, {how}"
 
     def tables(self) -> dict[str, pd.DataFrame]:

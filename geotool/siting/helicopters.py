@@ -88,11 +88,11 @@ def locate_helicopters(
         site_costs = aligned(0.0 if costs is None else costs, units.sites.index, "costs")
         limits = _limits(units, p, budget, site_costs, existing, max_moves)
         problem = pose_dispatch(calls, units, rules, dispatch)
-        compared = {}
-        if today is not None:
-            current = read_units(today, types, choose=False, label="bases of today")
-            compared["today"] = with_foresight(calls, current, rules, dispatch, deadline.part(0.2))
+        current = None if today is None else read_units(today, types, choose=False)
         choice = choose_fleet(problem, limits, deadline, max_gap=max_gap, solver=solver, seed=seed)
+        compared = {}
+        if current is not None:
+            compared["today"] = with_foresight(calls, current, rules, dispatch, deadline.part(0.5))
 
     fleet = np.array(choice.fleet)
     if not limits.allows(fleet):

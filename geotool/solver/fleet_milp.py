@@ -40,7 +40,7 @@ def solve_fleet_milp(
     # Times are in turnarounds, which keeps the coefficients near one.
     wait = add_variables(model, "wait", len(problem.time), at_most=None)
     model.setObjective(total(flies[possible], problem.score[np.nonzero(possible)[1]]))
-    rules.constrain(model, based)
+    rules.constrain_fleet(model, based)
     for call in np.flatnonzero(possible.any(axis=0)):
         model += total(flies[possible[:, call], call]) <= 1
     for unit, calls in enumerate(map(np.flatnonzero, possible)):

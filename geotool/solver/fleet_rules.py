@@ -37,9 +37,9 @@ class FleetRules(SiteRules):
         """Check a fleet."""
         return super().allows(sites) and len(set(self.site[sites])) == len(sites) <= self.p
 
-    def constrain(self, model: Model, is_open: Variables) -> None:
+    def constrain_fleet(self, model: Model, is_open: Variables) -> None:
         """Add the rules to a model with one variable a unit."""
-        super().constrain(model, is_open)
+        self.constrain(model, is_open)
         model += total(is_open) <= self.most, "p"
         for site in np.flatnonzero(np.bincount(self.site) > 1):
             model += total(is_open[self.site == site]) <= 1, f"one_type_{site}"
@@ -75,7 +75,7 @@ class FleetRules(SiteRules):
         fits = (self.costs <= self._limit - self.costs[members].sum()) & (len(members) < self.p)
         for unit in members:
             fits &= self.site != self.site[unit]
-        return fits
+        return np.asarray(fits)
 
     def full_fleets(self) -> Iterator[Fleet | None]:
         """Yield every allowed fleet that no unit can join, and None for each dead end met."""

@@ -216,7 +216,7 @@ def best_of_spell(
     order, call_in = np.zeros(room, np.intp), np.zeros(MOST_WAITING, np.intp)
     regret_now, burden = np.zeros(units), np.zeros(MOST_WAITING)
     missions = [(0, 0, 0, 0.0)]  # The mission before, the call, the unit and the take-off.
-    count, arrived, waiting = np.intp(1), 0, 0
+    count, arrived, waiting = min(1, calls), 0, 0
     now, cut_off = time[0], np.inf
     while count and (waiting or arrived < calls):
         if not waiting:
@@ -242,8 +242,7 @@ def best_of_spell(
         soon = _next_free(
             labels, count, now, min(again, time[arrived]) if arrived < calls else again
         )
-        slot = np.intp(0)
-        while waiting >> slot:
+        for slot in range(MOST_WAITING):
             if waiting >> slot & 1:
                 call = call_in[slot]
                 for unit in range(units):
@@ -264,12 +263,13 @@ def best_of_spell(
                     if marks[row, ADDED] >= 0:
                         missions.append((marks[row, TRAIL], call, marks[row, ADDED], now))
                         marks[row, TRAIL] = len(missions) - 1
-            slot += 1
+            elif not waiting >> slot:
+                break
         waiting, now = _wait(labels, marks, count, soon - now), soon
 
     if not count:
         return np.inf, cut_off
-    best = np.intp(0)
+    best = count - 1
     for row in range(count):
         best = row if _precedes(labels, row, labels, best, LOST, BUSY) else best
     for call in range(calls):

@@ -42,7 +42,7 @@ class Spells:
         online = dispatch_online(problem, repeatedly=True)
         self._unit, self._takeoff = online.unit[calls], online.takeoff[calls]
         self._lost = self._per_spell(self._score * (self._unit == UNSERVED))
-        self._surely_lost = np.zeros(len(self._lost))
+        self._surely_lost = self._beyond_capacity(all_free)
         self._exact = np.zeros(len(self._lost), dtype=bool)
         self.steps_in_vain = 0.0
 
@@ -139,6 +139,16 @@ class Spells:
         self._surely_lost[spell] = max(self._surely_lost[spell], min(self._lost[spell], cut_off))
         self.steps_in_vain += steps * (cut_off < np.inf)
         return bool(cut_off == np.inf)
+
+    def _beyond_capacity(self, all_free: Floats) -> Floats:
+        """Give the least that each spell loses because it has more calls than take-offs."""
+        firsts, ends = self._edges[:-1], self._edges[1:]
+        turns = (all_free[ends - 1] - self._time[firsts]) // self._problem.turnaround
+        surplus = ends - firsts - len(self._problem.shift) * turns.astype(int)
+        lost = np.zeros(len(firsts))
+        for spell in np.flatnonzero(surplus > 0):
+            lost[spell] = np.sort(self._score[firsts[spell] : ends[spell]])[: surplus[spell]].sum()
+        return lost
 
     def _per_spell(self, numbers: Floats) -> Floats:
         return np.add.reduceat(numbers, self._edges[:-1])

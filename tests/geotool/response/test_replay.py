@@ -170,6 +170,12 @@ def test_the_comparison_by_hand():
     assert table.loc[("today", "predictive", "all", "green"), "mean_min"] == 82.5
 
 
+def test_a_comparison_out_of_time_still_has_foresight():
+    calls = calls_at((600, 0, "green"), (610, 0, "red"))
+    table = gt.compare_bases(calls, {"today": ONE_BASE}, time_limit_s=1e-9)
+    assert table.groupby("method")["score"].max().to_dict() == {"predictive": 101, "online": 1}
+
+
 def test_every_call_of_montgomery_is_accounted_for(shared):
     log = pd.read_csv(shared / "data/montgomery_911/calls.csv.gz", parse_dates=["timeStamp"])
     calls = gt.read_layer(log).rename(columns={"timeStamp": "time"})

@@ -49,4 +49,4 @@ def test_more_calls_waiting_than_a_label_can_hold():
     problem = pose(incidents.assign(severity="green", impervious=False), sites, "rigid")[0].of([0])
     spells = Spells(problem).serve_more(Deadline(None))
     assert problem.allows(spells.roster)
-    assert 3 <= spells.score <= 4 <= spells.bound  # Four take-offs fit in four hours.
+    assert 3 <= spells.score <= 4 == spells.bound  # Four take-offs fit in four hours.
