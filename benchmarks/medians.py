@@ -38,7 +38,7 @@ def report(
         met &= plan.status == "optimal" and above >= -tolerance if proven else True
         if met:
             break
-    figures = f"{published:,.10g}", f"{plan.objective:,.10g}", f"{above:.3%}", f"{plan.gap:.3%}"
+    figures = f"{published:,.10g}", f"{plan.objective:,.10g}", f"{above:z.3%}", f"{plan.gap:.3%}"
     print_row(
         name, len(plan.sites), *figures, limit_s, f"{seconds:.2f}", "met" if met else "MISSED"
     )

@@ -13,6 +13,7 @@ import numpy as np
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.compiled import kernel
 from geotool.solver.capacity_search import CapacitySearch
+from geotool.solver.median_bound import ROUNDING
 from geotool.solver.rules import SiteRules
 from geotool.solver.trips import Trips
 
@@ -63,7 +64,7 @@ def bound_by_packing(search: CapacitySearch) -> Packing:
             search.run(packing.sites, kicks=0)
         direction = 1 - served + 0.7 * direction
         norm = scale @ direction**2
-        if best.proven or deadline.expired or step < 1e-3 or norm == 0:
+        if best.proven or deadline.expired or step < 1e-3 or norm <= 1e-15 * scale.sum():
             break
         target = best.value if best.found else 1.1 * max(highest.bound, best.bound)
         prices = np.maximum(prices + step * (target - packing.bound) / norm * scale * direction, 0)
@@ -82,7 +83,7 @@ def _pack(search: CapacitySearch, prices: Floats, tolls: Floats) -> tuple[Packin
         sites = _cheapest(site_costs, search.median.choice.rules)
         stale = [site for site in sites.tolist() if site not in taken]
         if not stale:
-            bound = float(prices.sum() + site_costs[sites].sum())
+            bound = float(prices.sum() * (1 - ROUNDING) + site_costs[sites].sum() * (1 + ROUNDING))
             served = np.sum([taken[site] for site in sites.tolist()], axis=0)
             return Packing(bound, prices, tolls, site_costs, sites), served
         for site in stale:

@@ -75,6 +75,11 @@ class CapacitySearch:
     def run(self, sites: Ints, kicks: int) -> None:
         """Search from these sites, taking worse plans now and then, and ever less often."""
         state = self._descend(sites.copy(), self.costs[:, sites].argmin(axis=1))
+        fee = self._fee
+        while state.overload and not self.best.found and self._fee < 1e6 * self._first_fee:
+            self._fee *= 10  # A first allowed plan, however poor, comes before the deadline.
+            state = self._descend(state.sites, state.slot)
+        self._fee = fee
         for kick in range(kicks):
             if self.deadline.expired or self.best.proven:
                 return

@@ -21,6 +21,8 @@ _MOMENTUM = 0.7
 # The step shrinks by this factor whenever `patience` steps bring no better bound.
 _SHRINK = 0.6
 _FIRST_STEP, _LAST_STEP = 1.5, 1e-3
+# A bound is a difference of sums that can be huge. It gives up this share of them for rounding.
+ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +151,7 @@ def _ascend(
         bound = _price_sites(start, site, minutes, weights, groups, quotas, prices, costs)
         _choose(costs, is_open, order, counts, ranked, chosen)
         for position in range(len(costs)):
-            bound += chosen[position] * costs[position]
+            bound += chosen[position] * (costs[position] - ROUNDING * abs(costs[position]))
             frequency[position] += 0.05 * (chosen[position] - frequency[position])
         stalled += 1
         if bound > best_bound:
@@ -187,14 +189,14 @@ def _price_sites(
         costs[position] = 0.0
     for point in range(len(weights)):
         weight, price = weights[point], prices[point]
-        fixed += weight * price
+        fixed += weight * price * (1 - ROUNDING)
         for trip in range(np.uint64(start[point]), np.uint64(start[point + 1])):
             if minutes[trip] >= price:
                 break
             costs[np.uint32(site[trip])] += weight * (minutes[trip] - price)
     for group in range(len(quotas)):
         fee = prices[len(weights) + group]
-        fixed -= fee * quotas[group]
+        fixed -= fee * (quotas[group] + ROUNDING * (1 + abs(quotas[group])))
         for position in range(len(costs)):
             costs[position] += fee * groups[group, position]
     return fixed
@@ -233,7 +235,7 @@ def _turn(
         if prices[position] == 0:
             direction[position] = max(0.0, direction[position])
         norm += direction[position] ** 2 / scale
-    return norm
+    return norm if norm > 1e-15 * all_weight else 0.0
 
 
 @kernel

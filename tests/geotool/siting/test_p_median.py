@@ -9,6 +9,7 @@ from scipy import sparse
 from benchmarks import instances
 from data_pipeline.errors import DataWarning, InfeasibleError, InputError
 from geotool.siting.p_median import p_median
+from geotool.solver.capacity_search import CapacitySearch
 from geotool.solver.median_search import MedianSearch
 from tests.geotool.siting.helpers_median import HOOKS, ROAD, every_plan, random_case, total_minutes
 
@@ -61,8 +62,11 @@ def test_floor_on_coverage_agrees_with_enumeration(seed):
     assert_matches(least, minutes, weights, within_min=within_min, share=share, **options)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_capacities_agree_with_enumeration(seed, cbc):
+# In case 189 the subgradient all but vanishes, and a full step along it would wreck the bound.
+@pytest.mark.parametrize("seed", [*range(30), 189])
+def test_capacities_agree_with_enumeration(seed, cbc, monkeypatch):
+    if seed % 2:  # The bound and the MILP must be right without the local search's help.
+        monkeypatch.setattr(CapacitySearch, "run", lambda *_, **__: None)
     minutes, weights, options = random_case(seed, sites=5, points=6)
     random = np.random.default_rng(seed)
     loads = random.integers(1, 6, 6).astype(float)
@@ -110,6 +114,10 @@ def test_a_full_base_sends_demand_to_a_farther_one():
     assert plan.demand["base"].tolist() == [1, 1, 1, 4, 4]
     assert plan.objective == 2 + 0 + 2 + 10 + 0
     assert plan.bases["used"].tolist() == [3, 2]
+
+
+def test_capacities_hold_even_with_no_time():
+    assert p_median(ROAD, p=2, capacities=3, time_limit_s=1e-9).bases["used"].max() == 3
 
 
 def test_capacities_and_a_floor_hold_together():
