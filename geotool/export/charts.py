@@ -188,7 +188,7 @@ def plot_loads(
     if late.any():
         beyond = f"Over {limit:g} min" if limit and "mode" not in demand else "Not covered"
         axes.barh(rows, late, 0.68, left=load - late, color=palette.LATE[0], label=beyond)
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     for row, total in enumerate(load):
         _note(axes, amount(total), total, row, (4, -3), ha="left")
     axes.set_yticks(rows, [plain(name) for name in names])
@@ -224,8 +224,8 @@ def plot_trade_off(
     figure, axes = new_chart(title or finding, _trade_off_notes(table, len(table) - len(known)))
     axes.plot(x, y, "o-", color=palette.SERIES[0], linewidth=2, markeredgecolor="white", ms=7)
     for row in range(len(x) - 1, -1, -math.ceil(len(x) / _MOST_VALUE_LABELS)):
-        _note(axes, write_y(y[row]), x[row], y[row], (0, 8))
-    axes.margins(x=0.06)
+        _note(axes, write_y(y[row]), x[row], y[row], (-8 if y[-1] > y[0] else 8, 8))
+    axes.margins(x=0.08)
     axes.set(xlabel=plain(x_label), ylabel=y_label, ylim=(0, 1.12 * y.max() or 1))
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=option != "share", min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=measure == "bases", steps=[1, 2, 5, 10]))
@@ -250,7 +250,7 @@ def _measure_of(table: pd.DataFrame) -> str:
 
 
 def _trade_off_notes(table: pd.DataFrame, infeasible: int) -> str:
-    limits = table["within_min"].dropna().unique() if "within_min" in table else ()
+    limits = table["within_min"].dropna().unique() if "within_min" in table else []
     unproven = int((table["status"] == "feasible").sum()) if "status" in table else 0
     notes = [
         f"Covered means reached within {limits[0]:g} minutes" if len(limits) == 1 else "",

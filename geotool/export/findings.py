@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from geotool.export.scene import setting
@@ -106,16 +106,13 @@ def comparison_title(plans: Mapping[str, Result]) -> str:
         limit = limits.pop()
         when = "in time" if limit is None else f"within {limit:g} minutes"
         subject = f"The share of {labels.pop()} reached {when}"
-        write, unit = percent, ""
+        write: Callable[[float], str] = percent
+        unit = ""
     else:
         subject = f"The mean {time_measured(summaries[0].get('model'))}"
-        write, unit = _tenths, " minutes"
+        write, unit = "{:.1f}".format, " minutes"
     first, last = numbers if len(numbers) == 2 else (min(numbers), max(numbers))
     if write(first) == write(last):
         return f"{subject} stays at {write(first)}{unit}"
     verb = "ranges" if len(numbers) > 2 else "rises" if last > first else "falls"
     return f"{subject} {verb} from {write(first)} to {write(last)}{unit}"
-
-
-def _tenths(number: float) -> str:
-    return f"{number:.1f}"

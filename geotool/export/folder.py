@@ -169,7 +169,7 @@ class _Writer:
         for name, figure in pictures.items():
             content = to_bytes(figure)
             (folder / f"{safe_name(name, taken)}.png").write_bytes(content)
-            chapter.pictures[name] = (figure.get_label() or str(name), content)
+            chapter.pictures[name] = (str(figure.get_label() or name), content)
         return chapter
 
     def _keep(

@@ -96,7 +96,7 @@ def _sample_degrees(layer: gpd.GeoDataFrame) -> Floats:
 
 
 def _without_strays(shapes: Shapes) -> Floats:
-    boxes = np.asarray(shapely.bounds(shapes))
+    boxes: Floats = shapely.bounds(shapes)
     boxes = boxes[np.isfinite(boxes[:, 0])]
     return boxes[_is_near(boxes[:, :2])] if dimension(shapes) == POINTS else boxes
 

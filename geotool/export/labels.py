@@ -83,7 +83,7 @@ def _wanted_labels(layers: Mapping[str, Layer], *, roomy: bool) -> list[_Label]:
         labels += [
             _Label(_with_fleet(row), layer.centres[at], font, name)
             for at, row in table.iterrows()
-            if str(row["name"]) not in written
+            if f" {row['name']} " not in f" {written} "
         ]
     return labels
 
@@ -124,7 +124,7 @@ def draw_labels(
         if is_base and numbers:
             label = replace(label, text=str(numbers[label.text]))
             if _holds_a_number(layers["bases"], (label.xy - layers["bases"].centres) * pt_per_m):
-                axes.text(*label.xy, label.text, zorder=zorder, **_INSIDE)
+                axes.text(label.xy[0], label.xy[1], label.text, zorder=zorder, **_INSIDE)
                 unlabelled -= 1
                 continue
         distances = ON_THE_SPOT_PT if label.layer == "towns" else BESIDE_A_SYMBOL_PT
@@ -158,7 +158,8 @@ def _sheet(
 ) -> Sheet:
     marked = [layers[name].centres for name in DRAWN[DRAWN.index("hospitals") :] if name in layers]
     symbols = to_points(np.vstack([np.empty((0, 2)), *marked]))
-    people, areas = np.empty((0, 2)), np.empty(0)
+    people: Floats = np.empty((0, 2))
+    areas: Floats = np.empty(0)
     if dots and "demand" in layers:
         demand = layers["demand"]
         lived_in = demand.weights > 0

@@ -22,7 +22,7 @@ from geotool.export.shapes import AREAS, LINES
 from geotool.export.style import plain
 from geotool.export.words import amount, column_percent, heading, round_down, shortened
 
-SCALE_BAR_IN = 0.75
+SCALE_BAR_IN = 0.9
 SHARE_COLUMN_IN = 0.56
 _ROW_IN, _KEY_X, _TEXT_X = 0.225, 0.11, 0.32
 
@@ -48,7 +48,7 @@ def legend_rows(
     counted: str,
 ) -> list[Row]:
     """List what the panels show, with each panel's share of the demand in each class."""
-    demands = [layers["demand"] for layers in panels if _has_demand(layers)]
+    demands = demands_of(panels)
     rows = []
     if demands and dots:
         rows += [*_demand_rows(demands), _GAP, *_dot_rows(demands[0], dots, counted)]
@@ -65,8 +65,9 @@ def legend_rows(
     return [*rows, *entries.values(), *([_GAP, *names] if names else [])]
 
 
-def _has_demand(layers: Mapping[str, Layer]) -> bool:
-    return "demand" in layers and layers["demand"].theme.weighted
+def demands_of(panels: Sequence[Mapping[str, Layer]]) -> list[Layer]:
+    """Give the demand of each panel that has one."""
+    return [each["demand"] for each in panels if "demand" in each and each["demand"].theme.weighted]
 
 
 def _demand_rows(demands: Sequence[Layer]) -> list[Row]:

@@ -36,15 +36,16 @@ class Condition(NamedTuple):
         known: Bools = np.isfinite(numbers)
         if self.operator == "missing":
             return ~known
-        return known & (numbers <= self.value if self.operator == "<=" else numbers > self.value)
+        passes: Bools = numbers <= self.value if self.operator == "<=" else numbers > self.value
+        return known & passes
 
 
 @dataclass(frozen=True)
 class Look:
     """One entry of a legend, and the rows that it stands for.
 
-    `alarm` marks demand that is left out or slow to reach. `always` keeps an entry that no row has, so that a
-    scale of minutes has no holes.
+    `alarm` marks demand that is left out or slow to reach. `always` keeps an entry that no row
+    has, so that a scale of minutes has no holes.
     """
 
     label: str

@@ -87,7 +87,7 @@ def plot_comparison(
     if not all(is_demand(table) and is_layer(table) for table in demands):
         raise InputError("Only siting plans whose demand has geometry can be drawn side by side.")
     first, *others = (plan.summary() for plan in plans.values())
-    shared = {
+    shared: dict[str, object] = {
         key: first.get(key)
         for key in ("within_min", "cut_off_min", "vehicle", "dispatch", "model")
         if key in first and all(other.get(key) == first[key] for other in others)
@@ -180,19 +180,22 @@ class _Layout:
 @house_style()
 def _draw(panels: Sequence[_Panel], data_frame: Frame, title: str, subtitle: str) -> Figure:
     layers = [panel.layers for panel in panels]
-    demands = [each["demand"] for each in layers if "demand" in each]
+    demands = legend.demands_of(layers)
     label = str(panels[0].result.summary().get("demand_label", "demand"))
-    layout, numbers = _Layout.fit(len(panels), data_frame, 0), number_bases(layers)
-    for _ in range(2):  # The legend's length sets the panels' height, which sets its dots.
-        frame = data_frame.shaped(layout.height_in / layout.width_in)
-        m_per_in = frame.width_m / layout.width_in
-        dots = dot_scale(demands, 72 / m_per_in, 72 * layout.width_in) if demands else None
-        rows = legend.legend_rows(layers, dots, numbers, label)
-        needed_in = sum(row.height_in for row in rows) + legend.SCALE_BAR_IN
-        if needed_in <= layout.rows * layout.height_in:
-            break
-        layout = _Layout.fit(len(panels), data_frame, needed_in + 0.2)
+    numbers = number_bases(layers)
 
+    def arrange(least_height_in: float) -> tuple[_Layout, Frame, DotScale | None, list[legend.Row]]:
+        layout = _Layout.fit(len(panels), data_frame, least_height_in)
+        frame, width_pt = (
+            data_frame.shaped(layout.height_in / layout.width_in),
+            72 * layout.width_in,
+        )
+        dots = dot_scale(demands, width_pt / frame.width_m, width_pt) if demands else None
+        return layout, frame, dots, legend.legend_rows(layers, dots, numbers, label)
+
+    # The legend's length sets the panels' least height, and their scale sets the legend's dots.
+    *_, rows = arrange(0)
+    layout, frame, dots, rows = arrange(sum(row.height_in for row in rows) + legend.SCALE_BAR_IN)
     grid_in, body_in = layout.size_in
     legend_in = _LEGEND_IN + len(panels) * legend.SHARE_COLUMN_IN
     width_in = grid_in + legend_in + 2 * MARGIN_IN
@@ -204,7 +207,7 @@ def _draw(panels: Sequence[_Panel], data_frame: Frame, title: str, subtitle: str
     side_in = body_in - layout.caption_in
     side = axes_at(figure, MARGIN_IN + grid_in, foot_in, legend_in, side_in)
     legend.draw_legend(side, rows, legend_in, side_in)
-    legend.draw_scale_and_north(side, m_per_in, frame.north_deg(), legend_in)
+    legend.draw_scale_and_north(side, frame.width_m / layout.width_in, frame.north_deg(), legend_in)
     _write(figure, MARGIN_IN, foot_in - 0.1, "\n".join(foot), size=_FOOT_PT, color=palette.MUTED)
     return figure
 

@@ -80,7 +80,8 @@ def _moved_apart(layers: Mapping[str, Layer], m_per_pt: float) -> dict[str, Laye
             room = np.linalg.norm(places[:, None] - others, axis=2).min(axis=1, initial=np.inf)
             centres[row] = places[np.argmax(room >= 0.8 * apart_m)]
             placed, kinds = np.r_[placed, centres[row][None]], np.append(kinds, kind)
-        shapes = np.where(np.isfinite(centres[:, 0]), shapely.points(centres), None)
+        shapes = shapely.points(centres)
+        shapes[np.isnan(centres[:, 0])] = None
         moved[name] = replace(layer, shapes=shapes)
     return moved
 
@@ -141,7 +142,8 @@ def _scatter(
     axes: Axes, xy: Floats, look: Look, size_pt: Floats | float, zorder: float
 ) -> PathCollection:
     return axes.scatter(
-        *xy.T,
+        xy[:, 0],
+        xy[:, 1],
         s=np.square(size_pt),
         marker=MARKERS[look.shape],  # type: ignore[arg-type]
         facecolors=look.colour,

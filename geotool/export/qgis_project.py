@@ -118,11 +118,11 @@ def write_project(
     plans = list(dict.fromkeys(layer.plan for layer in layers if layer.plan is not None))
     shared = [layer for layer in layers if layer.plan is None]
     places = [layer for layer in shared if layer.name not in _BACKGROUND]
+    if places:
+        _add_group(tree, definitions, "Places and checks", places, shown=True)
     for plan in plans:
         members = [layer for layer in layers if layer.plan == plan]
         _add_group(tree, definitions, heading(plan), members, shown=plan == plans[0])
-    if places:
-        _add_group(tree, definitions, "Places and checks", places, shown=True)
     ground = [layer for layer in shared if layer not in places]
     if ground or (folder / RELIEF).exists():
         group = _add_group(tree, definitions, "Background", ground, shown=True)

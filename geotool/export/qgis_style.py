@@ -114,6 +114,8 @@ def _add_symbol(
     symbols: Element, name: object, look: Look, dimension: int, alpha: float
 ) -> Element:
     colour, edge = _rgba(look.colour, alpha), _rgba(look.edge)
+    if look.shape in _MARKERS and look.edge != palette.INK:
+        edge = colour  # QGIS's crosses are so thin that a white edge would leave nothing.
     outline = {"outline_color": edge, "outline_width_unit": "Point"}
     options: dict[str, object]
     if dimension == POINTS:
@@ -122,7 +124,7 @@ def _add_symbol(
             "name": _MARKERS.get(look.shape, look.shape),
             "angle": 45 if look.shape == "cross" else 0,
             "color": colour,
-            "size": 1.25 * look.size_pt,
+            "size": 1.1 * look.size_pt,
             "size_unit": "Point",
             "outline_width": look.edge_pt,
             **outline,
@@ -189,5 +191,5 @@ def _add_labels(layer: Element, *, bold: bool) -> None:
     halo = {"bufferSize": 0.9, "bufferSizeUnits": "MM", "bufferColor": _rgba("#ffffff")}
     add(text, "text-buffer", bufferDraw=1, bufferOpacity=0.9, **halo)
     # Placement 6 tries the positions round a point in the cartographers' order.
-    add(settings, "placement", placement=6, dist=2.4, distUnits="MM", priority=9 if bold else 4)
+    add(settings, "placement", placement=6, dist=3, distUnits="MM", priority=9 if bold else 4)
     add(settings, "rendering", drawLabels=1, obstacle=1)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 REPORT = "report.html"
 
-_MOST_ROWS, _MOST_COLUMNS = 40, 14
+_MOST_ROWS, _MOST_OPEN_ROWS, _MOST_COLUMNS = 60, 18, 16
 # These are on the maps, and too long to read as tables.
 _NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "routes", "casualties")
 
@@ -150,7 +150,10 @@ def _picture_size(name: str, png: bytes) -> str:
 
 def _table(name: str, table: pd.DataFrame) -> dict[str, Any]:
     """Show the start of a table. A long one is folded away, and not printed."""
-    shown = table.dropna(axis="columns", how="all").iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+    shown = table.dropna(axis="columns", how="all").drop(columns="sites", errors="ignore")
+    if "id" in shown and "name" not in shown and shown["id"].tolist() == list(range(len(shown))):
+        shown = shown.drop(columns="id")  # It only counts the rows.
+    shown = shown.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
     cells = [
         [figure(key, value) for value in plain_values(column)] for key, column in shown.items()
     ]
@@ -161,7 +164,7 @@ def _table(name: str, table: pd.DataFrame) -> dict[str, Any]:
         "rows": list(zip(*cells, strict=True)),
         "row_count": len(table),
         "partial": len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS,
-        "open": len(table) <= _MOST_ROWS,
+        "open": len(table) <= (_MOST_ROWS if name == "bases" else _MOST_OPEN_ROWS),
     }
 
 

@@ -61,7 +61,7 @@ def cut_at_antimeridian(shapes: Shapes) -> Shapes:
 
 
 def outlines(shapes: Shapes) -> tuple[Floats, Ints, Ints]:
-    """Take lines or areas apart: all vertices, and the start and shape of each ring or line."""
+    """Take shapes apart: all vertices, and the start and shape of each ring, line or point."""
     parts, owners = shapely.get_parts(shapes, return_index=True)
     if dimension(shapes) == AREAS:
         # Holes must run against their shells to be left unfilled.

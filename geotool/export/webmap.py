@@ -23,7 +23,7 @@ from geotool.export import palette
 from geotool.export.frame import Frame
 from geotool.export.looks import CROWDED_QUANTILE, THIN_SHARE, Look
 from geotool.export.scene import DRAWN, Layer, credits_of, frame_results, land_of, layers_of
-from geotool.export.shapes import POINTS, outlines
+from geotool.export.shapes import outlines
 from geotool.export.tables import flat_table, plain_values, strict
 from geotool.export.terrain import relief, shadow_image
 from geotool.export.themes import theme_for
@@ -167,11 +167,7 @@ class _Packer:
 
     def _shapes(self, layer: Layer) -> dict[str, list[int]]:
         """Give each vertex as a move from the last, and each ring's length and row likewise."""
-        if layer.dimension == POINTS:
-            rows = np.flatnonzero(np.isfinite(layer.centres[:, 0]))
-            vertices, starts = layer.centres[rows], np.arange(len(rows))
-        else:
-            vertices, starts, rows = outlines(layer.shapes)
+        vertices, starts, rows = outlines(layer.shapes)
         from_corner = (vertices - (self.frame.west, self.frame.north)) * (1, -1)
         steps = np.rint(from_corner / self.step_m).astype(np.int64)
         return {

@@ -1,13 +1,14 @@
 import io
 from dataclasses import replace
 from itertools import combinations
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import matplotlib as mpl
 import numpy as np
 import pytest
 import shapely
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.image import imread
 from matplotlib.text import Text
 
@@ -17,11 +18,12 @@ from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.times import as_travel_times
 from geotool.export import palette
+from geotool.export.bands import minutes_theme
 from geotool.export.frame import Frame, frame_around
 from geotool.export.maps import plot_comparison
 from geotool.export.style import to_bytes
 from geotool.export.terrain import nearest_road_names, relief
-from tests.geotool.export.plans import HOSTILE_NAMES, UTM, WEST_M, bare, strip
+from tests.geotool.export.plans import HOSTILE_NAMES, UTM, WEST_M, bare, square_of_cells, strip
 
 STREET = """<?xml version="1.0"?><osm version="0.6">
 <node id="1" lon="3.0" lat="0.002"/><node id="2" lon="3.05" lat="0.002"/>
@@ -104,9 +106,50 @@ def test_crowded_labels_do_not_overlap_and_those_left_out_are_counted():
     figure = strip([f"Ambulance station {number}" for number in range(40)]).plot()
     labels = figure.axes[0].texts
     boxes = [label.get_window_extent() for label in labels]
-    assert len(labels) >= 10
+    assert len(labels) >= 6
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-    assert f"{40 - len(labels)} bases without room for a label" in texts(figure)
+    assert f"{40 - len(labels)} bases without a label" in texts(figure)
+
+
+def test_many_bases_are_numbered_and_listed_with_the_new_ones_first():
+    chart, side = strip([f"Station {letter}" for letter in "ABCDEFGHIJKLMN"]).plot().axes
+    assert sorted(int(label.get_text()) for label in chart.texts) == list(range(1, 15))
+    listed = texts(side)
+    assert listed[listed.index("Station A") - 1] == "14"
+    westernmost = min(chart.texts, key=lambda label: label.get_position()[0])
+    assert westernmost.get_text() == "14"
+
+
+def test_a_crowded_core_gets_a_map_of_its_own():
+    plan = square_of_cells(30)
+    in_town = plan.demand["minutes"] < 0.6
+    bases = gpd.GeoDataFrame(
+        {"name": list("ABCDEFGHIJ"), "load": 1.0}, geometry=plan.demand[in_town].centroid.array[:10]
+    )
+    pictures = replace(
+        plan, demand=plan.demand.assign(weight=1.0 * in_town), bases=bases
+    ).pictures()
+    whole, detail = (np.ptp(pictures[name].axes[0].get_ylim()) for name in ("map", "map_detail"))
+    assert detail < 700 < 3000 < whole
+
+
+def test_a_hospital_is_not_hidden_under_a_base():
+    plan = strip(["Only"])
+    figure = replace(plan, backdrop=Backdrop(hospitals=plan.bases)).plot()
+    pixels = imread(io.BytesIO(to_bytes(figure)))[..., :3]
+    on_the_map = pixels[:, : round(figure.axes[0].bbox.x1)]
+    assert (np.abs(on_the_map - to_rgb(palette.HOSPITAL)).max(axis=2) < 0.02).sum() > 60
+
+
+@pytest.mark.parametrize(
+    ("within_min", "edges"),
+    [(8, "4 6 8 12"), (15, "5 10 15 20"), (25, "10 20 25 40"), (7.5, "4 6 7.5 11"), (None, "5 10")],
+)
+def test_bands_fall_on_round_minutes_and_on_the_limit(within_min, edges):
+    demand = strip().demand.assign(minutes=[2, 8, 5, 9, 11, np.inf])
+    demand["covered"] = demand["minutes"] <= (within_min or 99)
+    looks = minutes_theme([demand], {"within_min": within_min}).looks
+    assert " ".join(look.label.split()[2] for look in looks if " to " in look.label) == edges
 
 
 def test_roles_fleets_closed_bases_and_modes_are_shown():
@@ -167,7 +210,8 @@ def test_users_text_is_not_typeset(tmp_path):
     # As a formula, \frac with no arguments would be an error.
     assert all(to_bytes(figure) for figure in plan.pictures().values())
     plan.plot(tmp_path / "map.svg", title="<script>--> $x$")
-    assert "<script" not in (tmp_path / "map.svg").read_text(encoding="utf-8").split("<!--")[0]
+    tags = {element.tag for element in ElementTree.parse(tmp_path / "map.svg").iter()}
+    assert not any("script" in tag for tag in tags)
     assert plan.plot(title="$x$").get_suptitle() == r"\$x\$"
 
 

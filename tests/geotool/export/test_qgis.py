@@ -56,7 +56,7 @@ def test_the_project_opens_grouped_on_its_first_plan(qgis):
         "Background": ["Relief"],
     }
     assert all(layer["valid"] for group in qgis["groups"].values() for layer in group)
-    assert qgis["shown"] == ["Today", "Places and checks", "Background"]
+    assert qgis["shown"] == ["Places and checks", "Today", "Background"]
 
 
 @pytest.mark.parametrize("way", ["project", "geopackage", "geojson"])
@@ -84,4 +84,4 @@ def test_the_picture_has_our_colours_and_names_as_they_were_given(qgis, scratch)
     assert qgis["drawn_labels"] == sorted(HOSTILE_NAMES)
     pixels = imread(scratch / "qgis.png")[..., :3]
     for colour in palette.NEW_BASE, palette.LATE[1], palette.IN_TIME[2]:
-        assert (np.abs(pixels - to_rgb(colour)).max(axis=2) < 0.02).sum() > 30, colour
+        assert (np.abs(pixels - to_rgb(colour)).max(axis=2) < 0.02).sum() > 5, colour

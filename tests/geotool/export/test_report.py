@@ -103,7 +103,7 @@ def test_the_map_pans_and_zooms(report):
 
 def test_the_report_prints_a_page_for_each_plan_without_its_controls(report):
     pdf = base64.b64decode(report.send("Page.printToPDF")["data"])
-    assert 3 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 4
+    assert len(re.findall(rb"/Type /Page\b", pdf)) == 4  # Findings, two plans, assumptions.
     report.send("Emulation.setEmulatedMedia", media="print")
     shown = report.run(
         "['nav', '#map', 'img'].map(s => document.querySelector(s).offsetHeight > 0)"
