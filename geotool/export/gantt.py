@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -111,7 +111,7 @@ def _draw_bars(axes: Axes, bars: pd.DataFrame) -> list[Artist]:
         corners = np.array([(start, low), (end, low), (end, high), (start, high)]).transpose(
             2, 0, 1
         )
-        look = {
+        look: dict[str, Any] = {
             "edgecolor": "white",
             "linewidth": 0.4 * (len(bars) < 2500),
             "hatch": _HATCHES.get(label),

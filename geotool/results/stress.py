@@ -65,7 +65,7 @@ class StressTest(Result):
         tables = self._by_plan()
         pairs = list(permutations(tables, 2)) or [(self.best, self.best)]
         intervals = {(a, b): self._intervals(tables[a] - tables[b]) for a, b in pairs}
-        return pd.concat(intervals, names=["plan", "other", "measure"])
+        return pd.concat(intervals, names=["plan", "other", "measure"]).sort_index()
 
     def _by_plan(self) -> dict[str, pd.DataFrame]:
         groups = self.draws.groupby("plan", sort=False)

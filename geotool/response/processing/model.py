@@ -175,7 +175,8 @@ def _as_schedule(work: Work, shop: Shop, choices: Records, method: str) -> Sched
 def _death_chance(work: Work, shop: Shop, freed_min: Floats) -> Floats:
     """Give each casualty's chance of being dead when freed. Some are never freed."""
     steps = np.minimum(np.nan_to_num(freed_min + 1e-9, nan=LAST_MINUTE), LAST_MINUTE)
-    return shop.health[steps.astype(int) * work.needed[:, EXTRICATE], work.severity - 1, 3]
+    steps = np.where(work.needed[:, EXTRICATE], steps, 0).astype(int)
+    return np.asarray(shop.health[steps, work.severity - 1, 3])
 
 
 def _activities(work: Work, shop: Shop, choices: Records) -> Iterator[Activity]:

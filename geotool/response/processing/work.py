@@ -108,7 +108,7 @@ class Work:
         first = np.argmax(self.needed & ~done, axis=1)
         scene, carriers = self.scene, self.scene.vehicle_type[self.able[:, TRANSPORT]]
         rides = self.legs[np.unique(carriers)][:, scene.casualty_place][:, :, scene.hospital_place]
-        in_reach = np.isfinite(rides).any(axis=0)
+        in_reach = np.isfinite(rides.min(axis=0, initial=np.inf))
         reached = np.isfinite(_soonest_on_site(scene, self.legs, self.able[:, TRANSPORT]))
         reasons = []
         for casualty, task in enumerate(first):

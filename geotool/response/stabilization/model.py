@@ -27,7 +27,8 @@ from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 
 _STEPS_A_CASUALTY = 5000
-_PROOF_EFFORT = 4_000_000
+_FEWEST_STEPS = 400_000
+_PROOF_EFFORT = 3_000_000
 _PERIODS_AT_FULL_EFFORT = 8
 
 
@@ -89,7 +90,8 @@ def schedule_stabilization(
         needs = Needs.read(scene.casualties, stabilization_min, priority_curves, worsens_after_min)
         response = Response(scene, needs, read_speeds(periods))
         count = len(response.starts)
-        steps = _STEPS_A_CASUALTY * min(1, _PERIODS_AT_FULL_EFFORT / count)
+        steps = max(_STEPS_A_CASUALTY, _FEWEST_STEPS / len(scene.casualties))
+        steps *= min(1, _PERIODS_AT_FULL_EFFORT / count)
         if iterations is not None:
             steps = check_count("iterations", iterations, at_least=1) / len(scene.casualties)
         search = Search(method, objective == "admitted", steps, _PROOF_EFFORT // count**2, random)

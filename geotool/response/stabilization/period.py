@@ -70,7 +70,7 @@ def plan_period(
     """Give the trips, and whether they are proven best."""
     known_min, priority = problem.slopes[:, 0].T
     by_urgency = Dispatcher(problem).send(np.lexsort((known_min, -priority)))
-    if search.method == "most_urgent_first":
+    if search.method == "most_urgent_first" or deadline.expired:
         return by_urgency, False
     exact = solve_exactly(problem, effort=search.effort, deadline=deadline.part(0.5))
     if exact is not None:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats, Ints
-from data_pipeline.errors import InputError, suggest
+from data_pipeline.errors import InputError, check_choice
 from data_pipeline.read.tables import read_table
 from geotool.response.chains import Records
 from geotool.response.columns import numbers
@@ -26,6 +26,8 @@ from geotool.solver.deadline import Deadline
 
 Periods: TypeAlias = Sequence[Mapping[str, float]] | pd.DataFrame | str | os.PathLike[str]
 _PERIOD_COLUMNS = ["start_min", "speed_factor"]
+# Of the time that is left, so that one slow period among hundreds is not cut short.
+_LEAST_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +54,9 @@ def read_speeds(periods: Periods | None) -> dict[float, float]:
     if periods is None or (isinstance(periods, list | tuple) and not periods):
         return {0.0: 1.0}
     if isinstance(periods, list | tuple) and all(isinstance(row, Mapping) for row in periods):
+        for key in (key for row in periods for key in row):
+            check_choice("periods: key", key, _PERIOD_COLUMNS)
         periods = pd.DataFrame(list(periods))
-        for key in periods.columns.difference(_PERIOD_COLUMNS):
-            raise InputError(f"A period has no '{key}'. {suggest(key, _PERIOD_COLUMNS)}")
     if not isinstance(periods, pd.DataFrame | str | os.PathLike):
         raise InputError(
             "periods must be a table, or a list like [{'start_min': 0, 'speed_factor': 0.3}]."
@@ -97,7 +99,7 @@ class Response:
             waiting = np.flatnonzero(~self.served & (self.needs.known_min <= start))
             self.assigned_min[waiting] = start
             if len(waiting) and self.vehicle_duty.at(start).any():
-                share = 2 / (len(self.starts) - turn + 1)
+                share = max(2 / (len(self.starts) - turn + 1), _LEAST_SHARE)
                 self._plan(waiting, start, end, search, deadline.part(share))
 
     def _plan(

@@ -67,8 +67,9 @@ class Chances:
         ):
             if name and name not in shapes:
                 raise InputError(f"The curve {name!r} is not in `curves`. {suggest(name, shapes)}")
-            shape = shapes[name] if name else (np.array([0, span]), np.array([1.0, 0.0]))
-            lines.append(_entered(*shape, start))
+            straight = np.array([0, span]), np.array([1.0, 0.0])
+            minutes, chances = shapes[name] if name else straight
+            lines.append(_entered(minutes, chances, start))
         return cls([minutes for minutes, _ in lines], [chances for _, chances in lines])
 
     @property

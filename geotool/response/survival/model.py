@@ -30,7 +30,7 @@ from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 
 METHODS = ("search", "depth_k", "earliest_deadline", "lowest_chance")
 _STEPS_A_CASUALTY = 12_000
-_PROOF_EFFORT = 4_000_000
+_PROOF_EFFORT = 3_000_000
 _MOST_DEPTH = 16
 _WORST = 3
 

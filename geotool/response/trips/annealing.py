@@ -37,7 +37,7 @@ def anneal(
     """Improve on `start`. At first, a step that costs `heat` more is taken one time in e."""
     nodes, beds = _as_nodes(problem, start)
     best, least = nodes.copy(), math.inf
-    rounds, budget_s = math.ceil(iterations / _STEPS_A_ROUND), deadline.remaining_s
+    rounds, budget_s = max(1, math.ceil(iterations / _STEPS_A_ROUND)), deadline.remaining_s
     by_time = np.arange(len(nodes))
     for turn in range(rounds + 1):
         if deadline.expired:

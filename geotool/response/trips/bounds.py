@@ -66,12 +66,12 @@ def least_weighted_minutes(problem: TripProblem, who: Bools, weight: Floats) -> 
         return 0.0
     places, weight = problem.casualties["place"][who], weight[who]
     alone = float(weight @ soonest(problem).stop_min[who])
-    origins, onward = np.append(fleet["place"], problem.hospital_place), problem.hospital_place
-    if fleet["seats"].max() > 1:
-        origins = np.append(origins, np.unique(problem.casualties["place"]))
     legs = problem.legs[np.unique(fleet["type"])]
-    inbound = legs[:, origins][:, :, places].min(axis=(0, 1))
-    outbound = legs[:, places][:, :, onward].min(axis=(0, 2)) * (fleet["seats"].max() == 1)
+    origins = np.append(fleet["place"], problem.hospital_place)
+    outbound = legs[:, :, problem.hospital_place].min(axis=(0, 2))[places]
+    if fleet["seats"].max() > 1:  # A casualty may be fetched straight from another.
+        origins, outbound = np.union1d(origins, problem.casualties["place"]), np.zeros(len(places))
+    inbound = legs[:, origins].min(axis=(0, 1))[places]
     length = inbound + problem.casualties["care_min"][who] + outbound
     order = np.argsort(-weight / np.maximum(length, 1e-12))
     single, machines = weight[order] @ np.cumsum(length[order]), len(fleet)
