@@ -1,7 +1,7 @@
 """The whole choice of fleet and roster as one MILP, to close the gap on short periods.
 
 It is Pedruzzi's model for the score alone, made tighter: calls that cannot all be flown by one
-unit share a single constraint, and only pairs that might fit in some order get a big M.
+unit share a single constraint, and only the other pairs get a big M.
 """
 
 from __future__ import annotations
@@ -84,7 +84,7 @@ def _order_takeoffs(
     first, last = problem.earliest[problem.shift], problem.latest
     soonest = (first - problem.time) / problem.turnaround
     longest = (last - problem.time) / problem.turnaround
-    most = longest.max(axis=0)
+    most, patient = longest.max(axis=0), last - first >= problem.turnaround
     calls, orderings = np.flatnonzero(possible.any(axis=0)), 0
     for one in calls:
         able = possible[:, one]
@@ -92,7 +92,8 @@ def _order_takeoffs(
         model += wait[one] <= total(flies[able, one], longest[able, one])
         for other in calls[(calls > one) & (time[calls] < time[one] + most[one] + 1)]:
             fits = np.maximum(last[:, other] - first[:, one], last[:, one] - first[:, other])
-            units = np.flatnonzero(able & possible[:, other] & (fits >= problem.turnaround))
+            grouped = (fits < problem.turnaround) & ~patient[:, one] & ~patient[:, other]
+            units = np.flatnonzero(able & possible[:, other] & ~grouped)
             orderings += len(units)
             if orderings > _MOST_ORDERINGS or deadline.expired:
                 return False

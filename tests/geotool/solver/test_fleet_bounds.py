@@ -13,7 +13,12 @@ from geotool.solver.fleet_bound import priced_bounds
 from geotool.solver.fleet_milp import solve_fleet_milp
 from geotool.solver.fleet_rules import FleetRules
 from geotool.solver.spells import Spells, pooled_bound
-from tests.geotool.siting.helpers_helicopters import enumerate_best, random_case
+from tests.geotool.siting.helpers_helicopters import (
+    calls_at,
+    enumerate_best,
+    on_equator,
+    random_case,
+)
 
 
 def pose(incidents, sites, dispatch, budget=np.inf):
@@ -34,6 +39,13 @@ def test_no_bound_is_below_the_optimum_and_the_milp_meets_it(seed, dispatch):
     bound, (fleet, roster) = solve_fleet_milp(problem, rules, Deadline(None), None, 0)
     assert problem.of(fleet).allows(roster)
     assert problem.of(fleet).merit(roster).score == best == pytest.approx(bound, abs=1e-3)
+
+
+def test_the_milp_sees_a_long_wait_that_fits_neither_before_nor_after():
+    # The green call can wait 99 minutes at most, but the helicopter is away from 60 to 130.
+    calls = calls_at((0, 330, "green"), (60, 0, "red"))
+    problem, rules = pose(calls, on_equator([0]), "rigid")
+    assert solve_fleet_milp(problem, rules, Deadline(None), None, 0)[0] == pytest.approx(100)
 
 
 @pytest.mark.parametrize("seed", range(4))
