@@ -139,11 +139,17 @@ def _read_classes(tags: pd.DataFrame, columns: Columns, rules: Rules) -> tuple[p
     standard = {code: name for code, name in _MTFCC.items() if code not in speeds}
     classes = tags["highway"].map(lambda name: standard.get(name, name))
     known = classes.isin([*rules.classes, *speeds, *_NEVER_ROADS])
-    if columns.road_class is None:
-        # Beside OpenStreetMap's classes, a line that has none is a fence or a power line.
-        own = classes if known.any() else "road"
-        return tags.assign(highway=own), replace(rules, speeds_kmh=speeds)
     is_other = (~known & classes.notna()).to_numpy()
+    if columns.road_class is None:
+        if not known.any():
+            return tags.assign(highway="road"), replace(rules, speeds_kmh=speeds)
+        if is_other.any():
+            warn(
+                f"{is_other.sum():,} lines are of no known road class, and are left out: "
+                f"{listed(classes[is_other].unique())}. speeds_kmh={{class: speed}} admits one."
+            )
+        # Beside OpenStreetMap's classes, a line that has none is a fence or a power line.
+        return tags.assign(highway=classes), replace(rules, speeds_kmh=speeds)
     if len(guessed := classes[is_other & tags["maxspeed"].isna().to_numpy()]):
         warn(
             f"These classes in {columns.road_class} have no speed, and are given "

@@ -85,6 +85,11 @@ def test_direction_codes(codes, expected):
     assert there_and_back(roads) == about(expected)
 
 
+def test_lines_of_an_unknown_class_are_reported():
+    with pytest.warns(DataWarning, match="no known road class, and are left out: primry"):
+        read_roads(lines(DIRECT, DETOUR, highway=["primry", "residential"]))
+
+
 def test_tags_packed_by_gdal_are_unpacked():
     packed = ['"maxspeed"=>"60","oneway"=>"yes"', None]
     layer = lines(DIRECT, DETOUR, highway=["residential"] * 2, other_tags=packed)
