@@ -39,8 +39,9 @@ def nearest_service(problem: Problem, sites: Ints) -> Service:
 
 
 def true_bound(objective: float, bound: float, *, maximise: bool) -> float:
-    """Round off a bound that rounding put just past the objective. Any further past is our bug."""
-    if (bound >= objective) if maximise else (bound <= objective):
+    """Round off a bound that rounding put just off the objective. Any further past is our bug."""
+    on_its_side = (bound >= objective) if maximise else (bound <= objective)
+    if on_its_side and relative_gap(objective, bound) > 1e-12:
         return float(bound)
     if relative_gap(objective, bound) > 10 * PROVEN_GAP and abs(objective - bound) > 1e-6:
         raise RuntimeError(f"The bound {bound} is on the wrong side of the objective {objective}.")

@@ -8,12 +8,15 @@ from functools import partial
 import numpy as np
 import pulp
 
+from data_pipeline.arrays import Ints
 from data_pipeline.errors import check_count
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
 from geotool.results.result import PROVEN_GAP
 from geotool.siting.answer import make_plan, nearest_service
 from geotool.siting.covering import (
+    NoPlanInTime,
+    best_choice,
     build_cover,
     count_in_reach,
     obey,
@@ -28,11 +31,11 @@ from geotool.siting.settings import settle
 from geotool.solver.cover import ROUNDING, Cover
 from geotool.solver.cover_milp import Formulation, Found
 from geotool.solver.cover_reductions import merge_points
-from geotool.solver.cover_search import maximise
 from geotool.solver.cover_ties import Response, break_ties
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.milp import Solver, add_variables, scale_of, total
 from geotool.solver.second_cover import maximise_second
+from geotool.solver.settings import Settings
 
 
 def backup_cover(
@@ -74,40 +77,26 @@ def backup_cover(
         customize = workable(problem, customize)
         settings = settle(problem, deadline, solver, max_gap, seed, customize)
         once = build_cover(problem, within_min, customize)
-        both = replace(once, levels=np.ones(2))
         warn_if_pointless(once, within_min)
 
-        stage_one = replace(settings.part(0.5), max_gap=0.0)
-        first = maximise(once, formulate_max_cover, searching(stage_one))
-        if settings.hook:
-            whole = partial(formulate_max_cover, merge_points(once))
-            units, bound = obey(whole, stage_one, first.units, first.bound)
-            first = Found(units, once.worth(units), bound)
-
-        second = maximise_second(once, first.units, formulate, searching(settings))
-        floors = [(once, once.worth(second.units)), (both, both.worth(second.units))]
         response = Response([(problem.times.minutes, problem.weights)])
-        units, bound = break_ties(second.units, floors, response, settings), second.bound
-        if settings.hook:
-            whole = partial(formulate, merge_points(both), first.value)
-            # Without the constraints more might be covered once, and then that bound is no use.
-            binds = once.worth(units) > first.value * (1 + ROUNDING)
-            units, bound = obey(
-                whole, settings, None if binds else units, np.inf if binds else bound
-            )
+        stage_one = replace(settings.part(0.5), max_gap=0.0)
+        first = best_choice(once, response, formulate_max_cover, stage_one)
+        units, bound = _second_stage(once, first, response, settings)
 
         service = nearest_service(problem, np.flatnonzero(units))
         in_reach = count_in_reach(problem.times, units, within_min)
         twice = float(problem.weights[in_reach >= 2].sum())
-        first_proven = first.bound <= once.worth(units) * (1 + PROVEN_GAP)
         # The second stage holds its floor only to a solver's tolerance.
         bound = twice if bound <= twice + 1e-8 * first.value else min(bound, first.bound)
+        if (doubt := first.bound - once.worth(units)) > PROVEN_GAP * first.value:
+            bound += doubt  # So that the gap is open for as long as the first stage's is.
         return make_plan(
             "backup_cover",
             problem,
             service,
             objective=twice,
-            bound=bound if first_proven else first.bound,
+            bound=bound,
             maximise=True,
             within_min=within_min,
             figures={"covered_twice_share": share_of(problem, twice)},
@@ -130,3 +119,20 @@ def formulate(cover: Cover, floor: float, deadline: Deadline) -> Formulation:
         model += total(near) >= once[point] + twice[point]
         model += twice[point] <= once[point]
     return Formulation(model, is_open, is_open, scale, certain)
+
+
+def _second_stage(
+    once: Cover, first: Found, response: Response, settings: Settings
+) -> tuple[Ints, float]:
+    both = replace(once, levels=np.ones(2))
+    second = maximise_second(once, first.units, formulate, searching(settings))
+    floors = [(cover, cover.worth(second.units)) for cover in (once, both)]
+    units = break_ties(second.units, floors, response, settings)
+    if not settings.hook:
+        return units, second.bound
+    whole = partial(formulate, merge_points(both), first.value)
+    proven = second.bound <= second.value * (1 + PROVEN_GAP)
+    try:
+        return obey(whole, [], settings, units, second.bound, final=proven)
+    except NoPlanInTime:
+        return first.units, second.bound

@@ -15,12 +15,23 @@ from data_pipeline.travel.times import TravelTimes
 from geotool.siting.problem import Customize, Problem
 from geotool.siting.quotas import Quotas
 from geotool.solver.cover import Cover
-from geotool.solver.cover_milp import Formulate, Formulation, Found
+from geotool.solver.cover_milp import Formulate, Formulation, Found, fits_milp
 from geotool.solver.cover_reductions import merge_points
 from geotool.solver.cover_search import maximise
 from geotool.solver.cover_ties import Response, break_ties
 from geotool.solver.deadline import Deadline, OutOfTime
 from geotool.solver.settings import Settings
+from geotool.solver.site_limits import apply_hook
+
+
+class NoPlanInTime(GeotoolError):
+    """The time ran out before any plan was known to meet the analyst's constraints."""
+
+    def __str__(self) -> str:
+        return (
+            "The search ended before it found a plan that meets the constraints of customize. "
+            "Raise time_limit_s, or offer fewer candidate sites."
+        )
 
 
 def build_cover(
@@ -99,45 +110,49 @@ def best_choice(
     units = break_ties(found.units, [(cover, found.value)], response, settings)
     bound = found.bound
     if settings.hook:
-        units, bound = obey(partial(formulate, merge_points(cover)), settings, units, bound)
+        whole = merge_points(cover)
+        units, bound = obey(partial(formulate, whole), [whole], settings, units, bound)
     return Found(units, cover.worth(units), bound)
 
 
 def obey(
     formulate: Callable[[Deadline], Formulation],
+    covers: Sequence[Cover],
     settings: Settings,
-    units: Ints | None,
+    units: Ints,
     bound: float,
     *,
     tighter: Callable[[float, float], float] = min,
+    final: bool = True,
 ) -> tuple[Ints, float]:
     """Bring in the analyst's constraints, given a choice and a bound that were found without them.
 
-    The choice stands if it meets them. Otherwise the solver gets the model with all its sites.
+    A `final` choice stands if it meets them. Otherwise the solver gets the whole model.
+    Where the objective is the least worth among `covers`, a mended choice is its start, and the
+    answer if it has no time.
     """
-    assert settings.hook is not None
     try:
         whole = formulate(settings.deadline)
     except OutOfTime:
-        raise _no_plan_in_time() from None
-    settings.hook(whole.model, whole.is_open)
-    if units is not None and whole.admits(units, settings):
-        return units, bound
-    solved, proven = whole.solve(settings)
-    if solved is not None:
-        return solved, tighter(bound, proven)
-    if np.isinf(proven) and tighter(bound, proven) == proven:
+        raise NoPlanInTime from None
+    limits, start = apply_hook(whole, settings), None
+    if limits:
+        if final and limits.hold(units):
+            return units, bound
+        start = limits.mend(covers, units, settings) if covers else None
+    if start is not None and not fits_milp(covers, settings.deadline):
+        return start, bound
+
+    solved, proven = whole.solve(settings, units if start is None else start)
+    if solved is not None and start is not None:
+        solved = max(solved, start, key=lambda units: min(cover.worth(units) for cover in covers))
+    if (best := start if solved is None else solved) is not None:
+        return best, tighter(bound, proven)
+    if proven == tighter(-np.inf, np.inf):
         raise InfeasibleError(
             "No plan meets the constraints that customize adds. Ease them, or allow more sites."
         )
-    raise _no_plan_in_time()
-
-
-def _no_plan_in_time() -> GeotoolError:
-    return GeotoolError(
-        "The search ended before it found a plan that meets the constraints of customize. "
-        "Raise time_limit_s, or offer fewer candidate sites."
-    )
+    raise NoPlanInTime
 
 
 def plain(customize: Customize | None) -> Customize | None:

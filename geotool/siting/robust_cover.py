@@ -117,8 +117,8 @@ def _best_in_worst_case(covers: Sequence[Cover], response: Response, settings: S
     units = break_ties(found.units, [(cover, found.value) for cover in covers], response, settings)
     bound = found.bound
     if settings.hook:
-        whole = partial(formulate, [merge_points(cover) for cover in covers])
-        units, bound = obey(whole, settings, units, bound)
+        whole = [merge_points(cover) for cover in covers]
+        units, bound = obey(partial(formulate, whole), whole, settings, units, bound)
     return Found(units, min(cover.worth(units) for cover in covers), bound)
 
 

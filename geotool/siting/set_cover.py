@@ -88,7 +88,7 @@ def set_cover(
         bound = found.bound
         if settings.hook:
             whole = partial(formulate, merge_points(cover), needed)
-            units, bound = obey(whole, settings, units, bound, tighter=max)
+            units, bound = obey(whole, [], settings, units, bound, tighter=max)
 
         service = nearest_service(problem, np.flatnonzero(units))
         paid = problem.rules.costs[service.sites]

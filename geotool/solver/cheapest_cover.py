@@ -100,13 +100,14 @@ class _Descent:
                 budget = self._unit * np.floor(budget / self._unit + 1e-6)
             cover = replace(self.cover, rules=replace(self.cover.rules, budget=budget))
             if cover.least_choice() is None:
-                return self.raise_bound(budget + self._unit)
+                self.raise_bound(budget + self._unit)
+                return
             search = CoverSearch(cover, settings, needed=self.needed)
             search.run(rounds)
             if search.value >= self.needed:
                 self.offer(search.units)
             elif search.settled:
-                return self.raise_bound(budget + self._unit)
+                self.raise_bound(budget + self._unit)
             elif search.root and search.root.budget_price > 0:
                 # The Lagrangian bound falls in a straight line with the budget.
                 surplus = search.root.bound - self.needed

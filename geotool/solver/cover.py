@@ -108,6 +108,13 @@ class Cover:
             fits &= is_open | ~self.groups[full].any(axis=0)
         return fits
 
+    def completes(self, units: Ints) -> Bools:
+        """Mark the sites where one more unit gives an allowed choice, after one was taken away."""
+        existing, fits = self.rules.existing, self.room_for(units)
+        if np.count_nonzero(units[existing]) < self.rules.keep:
+            fits &= existing & (units == 0)
+        return fits
+
     def least_choice(self) -> Ints | None:
         """Open only what must be open, at least cost. Give None if that breaks a limit."""
         units, rules = self.lower.copy(), self.rules
@@ -136,7 +143,7 @@ class Cover:
         return everywhere
 
     def add_sites(self, model: Model) -> tuple[Variables, Variables]:
-        """Add "is open" and "units" variables with their limits. At one unit a site they are one."""
+        """Add "is open" and "units" variables (the same, at one unit a site) and limits."""
         count, rules = len(self.sites), self.rules
         is_open = units = add_variables(model, "open", count, whole=True)
         if self.upper.max(initial=0) > 1:

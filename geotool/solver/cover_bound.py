@@ -61,7 +61,7 @@ def relax(
     dearest = cover.weights * cover.margins.take(counts, mode="clip")
     prices, spare = np.minimum(prices, dearest), upper - lower
     unopened = rules.existing & (lower == 0)
-    missing = rules.keep - np.count_nonzero(lower[rules.existing])
+    missing = rules.keep - int(np.count_nonzero(lower[rules.existing]))
     profits, usage = np.zeros(len(lower)), np.zeros(len(lower))
     bound, budget_price, stride, work = _descend(
         cover.by_site,

@@ -51,20 +51,6 @@ class Formulation:
         units = np.rint(values(self.units)).astype(np.int64) if outcome.found else None
         return units, outcome.bound * self.scale + self.offset
 
-    def admits(self, units: Ints, settings: Settings) -> bool:
-        """Tell whether the model allows a choice, by solving it with the sites held to that."""
-        limits = [(variable.lowBound, variable.upBound) for variable in self.units]
-        held = list(zip(self.units, units.tolist(), limits, strict=True))
-        if any(n < (low or 0) or (high is not None and n > high) for _, n, (low, high) in held):
-            return False
-        for variable, number, _ in held:
-            variable.lowBound = variable.upBound = number
-        try:
-            return solve(self.model, settings.deadline, settings.solver, max_gap=1.0).found
-        finally:
-            for variable, _, (low, high) in held:
-                variable.lowBound, variable.upBound = low, high
-
 
 Formulate: TypeAlias = Callable[[Cover, Deadline], Formulation]
 
@@ -72,7 +58,7 @@ Formulate: TypeAlias = Callable[[Cover, Deadline], Formulation]
 def fits_milp(covers: Sequence[Cover], deadline: Deadline) -> bool:
     """Tell whether a model of these covers can be built and loaded in good time."""
     terms = sum(c.reach.nnz + len(c.weights) * (10 + 5 * len(c.levels)) for c in covers)
-    return terms <= min(_MOST_TERMS, _TERMS_A_SECOND * deadline.remaining_s)
+    return bool(terms <= min(_MOST_TERMS, _TERMS_A_SECOND * deadline.remaining_s))
 
 
 def try_milp(

@@ -50,7 +50,7 @@ def undominated(cover: Cover) -> Bools:
     """
     rules, sizes = cover.rules, np.diff(cover.reach.indptr)
     needed = (cover.lower > 0) | (rules.existing & (rules.keep > 0))
-    kept = needed | ((sizes > 0) & cover.room_for(cover.lower))
+    kept: Bools = needed | ((sizes > 0) & cover.room_for(cover.lower))
     if np.prod(cover.reach.shape, dtype=float) > _MOST_PAIRS:
         return kept
     order = np.lexsort((rules.costs, -sizes))[::-1]

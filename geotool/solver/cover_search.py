@@ -195,7 +195,7 @@ class CoverSearch:
         cover = self.cover
         count = max(1, int(self.units.sum() - cover.lower.sum()))
         root = relax(
-            cover, cover.lower, cover.upper, self._prices, -np.inf, steps=1, stride=0, patience=1
+            cover, cover.lower, cover.upper, self._prices, -np.inf, steps=1, stride=0.0, patience=1
         )
         core = (cover.lower > 0) | cover.rules.existing | (self.units[cover.sites] > 0)
         core[np.argsort(-root.profits, kind="stable")[: max(200, _CORE_SITES_A_UNIT * count)]] = (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from data_pipeline.arrays import Bools, Floats, Ints
@@ -89,6 +91,34 @@ class Swaps:
                 best_worth,
             )
         return best
+
+
+def climb(
+    covers: Sequence[Cover],
+    units: Ints,
+    deadline: Deadline,
+    also: Callable[[Ints], Bools] | None = None,
+) -> Ints:
+    """Move one unit at a time while that raises the least of the covers' worths.
+
+    `also` marks where a unit may go back, given the choice without it.
+    """
+    states = [Swaps(cover, units) for cover in covers]
+    cover, units, moved = covers[0], states[0].units, True
+    while moved and not deadline.expired:
+        moved = False
+        for site in np.flatnonzero(units > cover.lower).tolist():
+            for state in states:
+                state.change(site, -1)
+            worst = np.min([state.worth + state.gains for state in states], axis=0)
+            fits = cover.completes(units) & (also(units) if also else True)
+            best = int(np.argmax(np.where(fits, worst, -np.inf)))
+            if not fits[best] or worst[best] <= worst[site] + 1e-9 * cover.ceiling:
+                best = site
+            for state in states:
+                state.change(best, 1)
+            moved |= best != site
+    return units
 
 
 def move_work(cover: Cover) -> float:

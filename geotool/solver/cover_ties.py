@@ -26,7 +26,7 @@ Minutes: TypeAlias = Floats | sparse.csr_array
 Floors: TypeAlias = Sequence[tuple[Cover, float]]
 
 # The trips that the swap search may read, and those that one step reads at once.
-_MOST_READS, _BLOCK = 4e8, 1e6
+_MOST_READS, _BLOCK = 4e8, 1e5
 # A MILP settles the tie where the sites that can be in a best choice have this few trips.
 _EXACT_TRIPS = 2000
 # Demand that no open site reaches counts as this many times the longest trip.
@@ -55,7 +55,7 @@ class Response:
                 rows.append(np.full(matrix.shape[1], self.far))
                 rows[-1][matrix.indices[trips]] = matrix.data[trips]
         self.reads += len(self.weights)
-        return np.minimum(np.concatenate(rows), self.far)
+        return np.asarray(np.minimum(np.concatenate(rows), self.far))
 
     def two_nearest(self, units: Ints) -> tuple[Floats, Floats]:
         """Give each point's minutes from the nearest open site, and from the next."""
@@ -164,10 +164,7 @@ def _swap(units: Ints, floors: Floors, response: Response, deadline: Deadline) -
 
 def _stand_ins(states: Sequence[Swaps], floors: Floors) -> Bools:
     """Mark the sites at which one more unit meets the rules and every floor."""
-    cover, units = states[0].cover, states[0].units
-    fits = cover.room_for(units)
-    if np.count_nonzero(units[cover.rules.existing]) < cover.rules.keep:
-        fits &= cover.rules.existing & (units == 0)
+    fits = states[0].cover.completes(states[0].units)
     for state, (_, floor) in zip(states, floors, strict=True):
         fits &= state.worth + state.gains >= floor
     return fits

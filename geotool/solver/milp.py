@@ -14,7 +14,7 @@ import highspy
 import numpy as np
 import pulp
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError, suggest
 from geotool.solver.deadline import Deadline, OutOfTime
 
@@ -48,7 +48,7 @@ def add_variables(
     return variables
 
 
-def total(variables: Iterable[Any], coefficients: Floats | Ints | None = None) -> Any:
+def total(variables: Iterable[Any], coefficients: Floats | Ints | Bools | None = None) -> Any:
     """Sum distinct variables, each times its coefficient: lpSum without its cost for each term."""
     terms = (
         dict.fromkeys(variables, 1.0)
@@ -64,12 +64,17 @@ def scale_of(numbers: Floats) -> float:
     return 1.0 if largest == 0 or 1 <= largest <= 1e7 else 2.0 ** (math.frexp(largest)[1] - 10)
 
 
+def constraints_of(model: Model) -> list[Any]:
+    """List a model's constraints in the order in which they were added."""
+    return list(model.constraints())
+
+
 def values(variables: Variables) -> Floats:
     """Read the solution. A variable that the model never used reads as zero."""
     return np.array([variable.varValue or 0.0 for variable in variables], dtype=float)
 
 
-def set_start(variables: Variables, start: Floats | Ints) -> None:
+def set_start(variables: Variables, start: Floats | Ints | Bools) -> None:
     """Offer HiGHS a known solution. Setting the whole-number variables is enough."""
     for variable, value in zip(variables, np.asarray(start, dtype=float).tolist(), strict=True):
         variable.varValue = value

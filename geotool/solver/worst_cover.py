@@ -7,7 +7,6 @@ covering problem whose bound holds here too, and whose best choice is worth a tr
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -19,6 +18,7 @@ from geotool.solver.cover_bound import narrowed
 from geotool.solver.cover_milp import Formulation, Found, fits_milp, try_milp
 from geotool.solver.cover_reductions import merge_points, undominated
 from geotool.solver.cover_search import CoverSearch
+from geotool.solver.cover_swaps import climb
 from geotool.solver.cover_tree import CoverTree
 from geotool.solver.deadline import Deadline
 from geotool.solver.settings import Settings
@@ -27,7 +27,7 @@ FormulateWorst: TypeAlias = Callable[[Sequence[Cover], Deadline], Formulation]
 
 _MOST_MIXES = 10
 # The steps of branching that come before a MILP is tried.
-_QUICK_WORK = 3e9
+_QUICK_WORK = 2e9
 
 
 def maximise_worst(covers: Sequence[Cover], formulate: FormulateWorst, settings: Settings) -> Found:
@@ -35,7 +35,7 @@ def maximise_worst(covers: Sequence[Cover], formulate: FormulateWorst, settings:
     usable = undominated(merge_points(mix(covers, np.ones(len(covers)))))
     parts = [merge_points(cover.subset(usable)) for cover in covers]
     search = _WorstCase(parts, settings)
-    tightest = search.try_mixes(settings.part(0.5))
+    tightest, mixed = search.try_mixes()
     root = narrowed(tightest, search.cutoff)
     tree = CoverTree(tightest, root.prices, search.bound)
     if settings.solver is None:
@@ -51,7 +51,11 @@ def maximise_worst(covers: Sequence[Cover], formulate: FormulateWorst, settings:
             if units is not None:
                 search.offer(tightest, rest[0].widen(units, len(usable))[usable])
             search.lower_bound(bound)
-    search.branch(tree, np.inf)
+    work = _QUICK_WORK
+    while not search.over:
+        mixed.run(1)
+        search.learn_from(mixed)
+        search.branch(tree, work := 2 * work)
     bound = search.value if search.bound <= search.value * (1 + 2 * ROUNDING) else search.bound
     return Found(parts[0].widen(search.units, len(usable)), search.value, bound)
 
@@ -70,6 +74,10 @@ class _WorstCase:
     def settled(self) -> bool:
         return self.bound <= self.value * (1 + max(self.settings.max_gap, 5e-7))
 
+    @property
+    def over(self) -> bool:
+        return self.settled or self.settings.deadline.expired
+
     def offer(self, cover: Cover, units: Ints) -> Floats:
         """Keep a choice if it is allowed and the best so far. Give its worth in each scenario."""
         worths = np.array([part.worth(units) for part in self.covers])
@@ -80,28 +88,34 @@ class _WorstCase:
     def lower_bound(self, bound: float) -> None:
         self.bound = min(self.bound, max(bound, self.cutoff))
 
-    def try_mixes(self, settings: Settings) -> Cover:
-        """Solve mixes of the scenarios, from the bleakest alone. Give the one that bounds best."""
+    def learn_from(self, mixed: CoverSearch) -> Floats:
+        """Take in the bound and the choice of one mix. Give that choice's worths."""
+        self.bound = min(self.bound, mixed.found.bound)
+        self.offer(self.covers[0], climb(self.covers, mixed.units, self.settings.deadline))
+        return self.offer(self.covers[0], mixed.units)
+
+    def try_mixes(self) -> tuple[Cover, CoverSearch]:
+        """Search mixes of the scenarios, from the bleakest alone. Give the one that bounds best."""
         reach = [cover.offset + cover.gains(cover.lower).sum() for cover in self.covers]
         shares = np.eye(len(self.covers))[np.argmin(reach)]
+        deadline = self.settings.deadline.part(0.6)
         tried: list[Floats] = []
-        mixes: list[tuple[float, Cover]] = []
+        mixes: list[tuple[Cover, CoverSearch]] = []
         for _ in range(_MOST_MIXES):
             cover = merge_points(mix(self.covers, shares))
-            search = CoverSearch(cover, replace(settings, solver=None))
-            search.run(2)
-            tried.append(self.offer(cover, search.units))
-            mixes.append((search.found.bound, cover))
-            self.bound = min(self.bound, search.found.bound)
-            if self.settled or settings.deadline.expired:
+            search = CoverSearch(cover, self.settings)
+            search.run(1)
+            tried.append(self.learn_from(search))
+            mixes.append((cover, search))
+            if self.settled or deadline.expired:
                 break
             shares, hoped = _next_mix(np.array(tried))
             if hoped >= 0.999 * self.bound:
                 break
-        return min(mixes, key=lambda pair: pair[0])[1]
+        return min(mixes, key=lambda pair: pair[1].found.bound)
 
     def branch(self, tree: CoverTree, work: float) -> None:
-        while work > 0 and not (self.settled or self.settings.deadline.expired):
+        while work > 0 and not self.over:
             work -= tree.expand(self.cutoff, self.offer)
             self.lower_bound(tree.bound)
 

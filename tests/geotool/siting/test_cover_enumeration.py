@@ -12,7 +12,13 @@ from geotool.siting.max_cover import max_cover
 from geotool.siting.quotas import Quotas
 from geotool.siting.robust_cover import robust_cover
 from geotool.siting.set_cover import set_cover
-from tests.geotool.siting.cover_cases import WITHIN_MIN, assert_proven, close_to, random_case
+from tests.geotool.siting.cover_cases import (
+    WITHIN_MIN,
+    assert_proven,
+    close_to,
+    random_case,
+    scattered,
+)
 
 ROUTES = ["search"] * 6 + ["cbc", "customize", "quotas"]
 
@@ -144,3 +150,28 @@ def test_robust_cover(seed, route, probabilities):
     assert_proven(plan, max(map(score, up_to_p(case, allows))))
     assert score(plan.sites) == close_to(plan.objective)
     assert plan.sites in up_to_p(case, allows)
+
+
+@pytest.mark.parametrize("scatter", range(3))
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (set_cover, {"share": 0.8}),
+        (set_cover, {"share": 0.8, "costs": np.linspace(1, 2, 36)}),
+        (backup_cover, {"p": 9}),
+        (robust_cover, {"p": 4}),
+    ],
+)
+def test_beyond_enumeration_the_search_agrees_with_the_whole_milp(model, options, scatter):
+    """A variable of the analyst's own sends the model, unreduced, to the solver."""
+    times, people = scattered(scatter, 36, 70)
+    if model is robust_cover:
+        times = {"a": times, "b": times[::-1]}
+
+    def harmless(model, is_open):
+        model += is_open[0] <= model.add_variable("allowed", 0, 1)
+
+    options = {"within_min": 15, "existing": [0, 1][:scatter], "max_moves": 1, **options}
+    whole = model(times, people, customize=harmless, **options)
+    assert whole.status == "optimal"
+    assert_proven(model(times, people, **options), whole.objective)

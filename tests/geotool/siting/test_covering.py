@@ -218,6 +218,29 @@ def test_customize_can_close_a_site_by_its_bound(times, people):
     assert (plan.sites, plan.objective, plan.status) == (["east"], 90, "optimal")
 
 
+def test_customize_can_bring_its_own_variables(times, people):
+    def west_or_east(model, is_open):
+        go_west = model.add_variable("go_west", 0, 1, "Integer")
+        model += is_open["west"] >= go_west
+        model += is_open["east"] >= 1 - go_west
+
+    plan = max_cover(times, people, p=1, within_min=10, customize=west_or_east)
+    assert (plan.sites, plan.status) == (["west"], "optimal")
+
+
+def test_a_constraint_is_met_even_where_the_model_is_too_large_to_solve(monkeypatch):
+    minutes, people = scattered(2, 40, 150)
+
+    def two_of_three(model, is_open):
+        model += is_open[0] + is_open[1] + is_open[2] == 2
+
+    best = max_cover(minutes, people, p=5, within_min=12, customize=two_of_three)
+    monkeypatch.setattr("geotool.siting.covering.fits_milp", lambda *_: False)
+    mended = max_cover(minutes, people, p=5, within_min=12, customize=two_of_three)
+    assert len({0, 1, 2} & set(mended.sites)) == 2
+    assert 0.95 * best.objective <= mended.objective <= best.objective < mended.bound
+
+
 @pytest.mark.parametrize(("model", "options"), [(max_cover, {"p": 1}), (set_cover, {"share": 0.5})])
 def test_constraints_that_leave_no_plan_are_infeasible(times, people, model, options):
     def contradict(model, is_open):
