@@ -6,7 +6,6 @@ dependencies:
   - python>=3.11
   - pip
   - charset-normalizer>=3.3
-  - exactextract>=0.2
   - geopandas>=1.0.1
   - highspy>=1.10
   - jinja2>=3.1
@@ -22,6 +21,7 @@ dependencies:
   - pyogrio>=0.10
   - pyosmium>=4.0
   - pyproj>=3.7
+  - python-tzdata
   - rasterio>=1.4
   - rich>=14.1
   - scipy>=1.14

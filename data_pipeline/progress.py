@@ -4,27 +4,12 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from importlib.util import find_spec
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 _bars: ContextVar[Progress | None] = ContextVar("bars", default=None)
-
-
-def _new_bars() -> Progress:
-    console = Console(stderr=True)
-    # Rich draws in a notebook only through ipywidgets.
-    can_draw = find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
-    return Progress(
-        SpinnerColumn(),
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        disable=not can_draw or threading.current_thread() is not threading.main_thread(),
-    )
+_NOTEBOOK_REFRESH_S = 1.0
 
 
 @contextmanager
@@ -33,10 +18,47 @@ def progress(description: str, total: float | None = None) -> Iterator[Callable[
     with ExitStack() as stack:
         bars = _bars.get()
         if bars is None:
-            bars = _new_bars()
-            if not bars.disable:
-                stack.enter_context(bars)
+            bars = _start_bars(stack)
             stack.callback(_bars.reset, _bars.set(bars))
         task = bars.add_task(description, total=total)
         stack.callback(bars.remove_task, task)
         yield lambda steps: bars.advance(task, steps)
+
+
+def _start_bars(stack: ExitStack) -> Progress:
+    console = Console(stderr=True)
+    in_front = threading.current_thread() is threading.main_thread()
+    in_terminal = in_front and console.is_terminal and not console.is_jupyter
+    bars = Progress(
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not in_terminal,
+    )
+    if in_terminal:
+        stack.enter_context(bars)
+    elif in_front and console.is_jupyter:
+        done = threading.Event()
+        painter = threading.Thread(target=_paint_in_notebook, args=(bars, done), daemon=True)
+        painter.start()
+        stack.callback(painter.join)
+        stack.callback(done.set)
+    return bars
+
+
+def _paint_in_notebook(bars: Progress, done: threading.Event) -> None:
+    """Unlike Rich's own live display, this needs no widgets, and a quick call shows nothing."""
+    from IPython.display import display
+
+    shown = None
+    while not done.wait(_NOTEBOOK_REFRESH_S):
+        table = bars.make_tasks_table(bars.tasks)
+        if shown is None:
+            shown = display(table, display_id=True)
+        else:
+            shown.update(table)
+    if shown is not None:
+        shown.update({"text/plain": ""}, raw=True)

@@ -82,9 +82,13 @@ def spread(residents: float, pull: np.ndarray) -> np.ndarray:
     return people * residents / people.sum()
 
 
-def write_population(zones: gpd.GeoDataFrame, roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def write_population(
+    zones: gpd.GeoDataFrame, outline: shapely.Geometry, roads: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
     """Spread each zone's people by length of local street, and give the pixels where they live."""
-    west, south, east, north = np.round(zones.total_bounds / PIXEL_M + [-1, -1, 1, 1]) * PIXEL_M
+    west, south, east, north = (
+        np.round(shapely.bounds(outline) / PIXEL_M + [-1, -1, 1, 1]) * PIXEL_M
+    )
     shape = int((north - south) / PIXEL_M), int((east - west) / PIXEL_M)
     transform = from_origin(west, north, PIXEL_M, PIXEL_M)
     numbered = zip(zones.geometry, range(len(zones)), strict=True)
@@ -95,7 +99,7 @@ def write_population(zones: gpd.GeoDataFrame, roads: gpd.GeoDataFrame) -> gpd.Ge
     # Squared, so that a street grid draws more people than a country lane of equal length.
     # Where a zone has few streets or none, its people live as near to one as they can.
     pull = street**2 + np.exp(-distance_transform_edt(street == 0))
-    people = np.where(zone < 0, -1, 0).astype("float32")
+    people = rasterize([(outline, 0)], shape, fill=-1, transform=transform, dtype="float32")
     for number, residents in enumerate(zones["population"]):
         people[zone == number] = spread(residents, pull[zone == number])
     profile = {"crs": UTM_19S, "transform": transform, "nodata": -1, "compress": "deflate"}
@@ -159,9 +163,9 @@ def main(wheel: Path) -> None:
     links, zones = read_project(wheel)
     roads = links.to_crs(UTM_19S)
     write_roads(links)
-    homes = write_population(zones, roads)
     # The margin closes the slivers between zones and holds every pixel that has people.
     outline = zones.union_all().buffer(400).buffer(-200).simplify(100)
+    homes = write_population(zones, outline, roads)
     write_geojson(gpd.GeoDataFrame(geometry=[outline], crs=UTM_19S), "region.geojson")
     write_geojson(simulate_fields(homes, roads, rng), "landing_fields.geojson")
     simulate_facilities(homes, roads, "station", 4, rng).to_csv(

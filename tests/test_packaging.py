@@ -5,7 +5,7 @@ from pathlib import Path
 import geotool as gt
 
 ROOT = Path(__file__).parents[1]
-CONDA_NAMES = {"osmium": "pyosmium", "matplotlib": "matplotlib-base"}
+CONDA_NAMES = {"tzdata": "python-tzdata", "osmium": "pyosmium", "matplotlib": "matplotlib-base"}
 
 
 def test_the_conda_environment_is_in_step_with_pyproject():

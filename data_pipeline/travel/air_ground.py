@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats
+from data_pipeline.doubts import collected
 from data_pipeline.errors import InputError, check_number, listed
 from data_pipeline.geodesy import as_points, metric_crs, positions
 from data_pipeline.helicopters import Helicopter, get_helicopter
@@ -101,6 +102,7 @@ class AirGroundTimes:
         return f"<AirGroundTimes: {', '.join(self._legs)}>"
 
 
+@collected()  # Several legs start from the same places, and would repeat their warnings.
 def air_ground_times(
     roads: Roads,
     demand: LayerSource,

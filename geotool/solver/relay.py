@@ -161,7 +161,7 @@ class _Master:
             model += variable <= is_open[base]
         for pad in np.unique(self.link_pad):
             model += total(link[self.link_pad == pad]) <= is_open[self.base_count + pad]
-        for point in np.flatnonzero(np.isinf(relay.direct)):
+        for point in np.flatnonzero(np.isinf(relay.direct)).tolist():
             model += total(option[np.isfinite(self.option_minutes(point))]) >= 1
         for (point, radius), (options, saving) in self.cuts.items():
             if deadline.expired:

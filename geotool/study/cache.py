@@ -16,11 +16,11 @@ import geopandas as gpd
 import pandas as pd
 
 import data_pipeline
+from data_pipeline.doubts import collected
 from data_pipeline.errors import DataWarning, GeotoolError, warn
 from data_pipeline.geodesy import positions
 from data_pipeline.travel.matrix_files import read_times
 from data_pipeline.travel.times import TravelTimes
-from geotool.study.doubts import collected
 from geotool.study.files import checksum
 
 _ENTRY_NAME = re.compile(r"times-[0-9a-f]{32}")

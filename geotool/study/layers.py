@@ -109,7 +109,7 @@ class Layers:
             return self._study.grid.size_m
         area = self.region.to_crs(metric_crs(positions(self.region))).area.sum()
         exact = max(50.0, math.sqrt(area / _DEFAULT_CELL_COUNT))
-        decade = 10 ** math.floor(math.log10(exact))
+        decade = 10.0 ** math.floor(math.log10(exact))
         return next(step * decade for step in (1.0, 2.5, 5.0, 10.0) if step * decade >= exact)
 
     @cached_property

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from data_pipeline.doubts import collected, tables_of
 from data_pipeline.errors import DataWarning, InputError
 from data_pipeline.progress import progress
 from geotool.export.folder import export_study
@@ -19,7 +20,6 @@ from geotool.results.result import Result
 from geotool.siting.compare import compare_plans
 from geotool.study.cache import MatrixCache
 from geotool.study.describe import assumptions, read_layers
-from geotool.study.doubts import collected, tables_of
 from geotool.study.files import Files
 from geotool.study.jobs import make_job
 from geotool.study.jobs.base import Job, Workspace

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -18,7 +18,10 @@ from geotool.study.cache import MatrixCache
 from geotool.study.layers import Layers
 from geotool.study.options import at, keywords, options_for
 
-_ON_THE_GROUND = {"ambulance": drive_times, "walking": walk_times}
+_ON_THE_GROUND: dict[str, Callable[..., TravelTimes]] = {
+    "ambulance": drive_times,
+    "walking": walk_times,
+}
 _FROM_THE_STUDY = ("helicopter", "landing_sites", "elevation", "to_hospital", "max_min")
 # In a vehicle's table, ceiling_m is the flight's: the cloud base, say.
 _HELICOPTER_KEYS = [key.name for key in fields(Helicopter) if key.name not in ("name", "ceiling_m")]

@@ -109,7 +109,7 @@ class Modes:
             depots, own_reach, helpers, reach = self._options(point)
             if len(helpers) and reach.max() > own_reach:
                 helper = int(helpers[reach.argmax()])
-                crews = [(helper,)]
+                crews: list[tuple[int, ...]] = [(helper,)]
                 if helper >= first_pad:
                     base = self.fly_to_pad[:, helper - first_pad].argmin()
                     crews.append((helper, int(self.facilities["helicopter"][base])))

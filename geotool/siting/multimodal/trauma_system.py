@@ -66,7 +66,7 @@ def locate_trauma_system(
             minutes = np.minimum(by_road[:, chosen], arrival + by_air[:, chosen])
             return -float(weight @ minutes.min(axis=1, initial=4 * admit_by))
 
-        points = np.flatnonzero(weight)
+        points = np.flatnonzero(weight).tolist()
         clauses = Clauses.merge(((weight[j], clauses_of(j)) for j in points), len(sites))
         pairs = {(bases[fly[:, j].argmin()], centres[by_air[j].argmin()]) for j in points}
         gap = check_number("max_gap", max_gap)

@@ -108,7 +108,8 @@ class SitingJob(MatrixJob):
         return self.times(self.candidates.points, self.scenario)
 
     def run(self) -> Plan:
-        arguments, tables = (self.matrix(), self.weights), {}
+        arguments = self.matrix(), self.weights
+        tables = {}
         if self.sweep:
             tables["trade_off"] = trade_off(
                 self.model, *arguments, **{**self.options, **self.sweep}
@@ -116,7 +117,7 @@ class SitingJob(MatrixJob):
             self.workspace.pictures[f"{self.name}_trade_off"] = plot_trade_off(tables["trade_off"])
         if "next_best" not in self.table:
             return _with_tables(self.model(*arguments, **self.options), **tables)
-        best, *others = next_best(self.model, *arguments, **self.alternatives, **self.options)
+        best, *others = next_best(self.model, *arguments, **(self.alternatives | self.options))
         self.workspace.results[self.name] = best  # This keeps it ahead of its alternatives.
         for rank, plan in enumerate(others, start=2):
             self.workspace.results[f"{self.name} (choice {rank})"] = plan

@@ -1,4 +1,4 @@
-"""Collecting the data warnings of a run, so that they reach the report as well as the screen."""
+"""Collecting data warnings, so that each is said once and can be written to the results."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def collected() -> Iterator[list[DataWarning]]:
                 elif str(message) not in map(str, doubts):
                     doubts.append(message)
 
-            warnings.showwarning = keep  # type: ignore[assignment]
+            warnings.showwarning = keep
             yield doubts
     finally:
         for doubt in doubts:
