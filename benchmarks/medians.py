@@ -18,7 +18,7 @@ from geotool.siting.p_median import p_median
 
 COLUMNS = ["instance", "p", "published", "ours", "above it", "proven gap", "limit s", "s", "target"]
 SHORT_LIMIT_S = 5
-RETRY = f"Each gets {SHORT_LIMIT_S} s first, and the full 60 s only if that misses"
+RETRY = f"Each gets {SHORT_LIMIT_S} s first, and 59 s only if that misses"
 
 
 def report(
@@ -34,7 +34,7 @@ def report(
     for limit_s in limits_s:
         plan, seconds = timed(partial(solve, time_limit_s=limit_s))
         above = plan.objective / published - 1
-        met = above <= tolerance and seconds <= limits_s[-1] + 1
+        met = above <= tolerance and seconds <= limits_s[-1] + 1  # The target is a second longer.
         met &= plan.status == "optimal" and above >= -tolerance if proven else True
         if met:
             break
@@ -52,7 +52,7 @@ def pmed(shared: Path) -> list[bool]:
         distances, p = instances.orlib_pmed(shared, row.instance)
         solve = partial(p_median if row.problem == "p-median" else p_center, distances, p=p)
         name = f"{row.instance} {row.problem}"
-        met.append(report(name, solve, row.optimum, limits_s=(30,), proven=True))
+        met.append(report(name, solve, row.optimum, limits_s=(29,), proven=True))
     return met
 
 
@@ -63,7 +63,7 @@ def sf(shared: Path) -> list[bool]:
     for problem, model in ("p-median", p_median), ("p-center", p_center):
         row = instances.optima(shared, "spopt_sf", problem).iloc[0]
         solve = partial(model, metres, population, p=row["p"])
-        met.append(report(problem, solve, row["optimum"], limits_s=(30,), proven=True))
+        met.append(report(problem, solve, row["optimum"], limits_s=(29,), proven=True))
     return met
 
 
@@ -73,7 +73,7 @@ def pmedcap(shared: Path) -> list[bool]:
     for row in instances.optima(shared, "orlib_pmedcap").itertuples():
         distances, loads, p, capacity = instances.orlib_pmedcap(shared, row.instance)
         solve = partial(p_median, distances, p=p, capacities=capacity, loads=loads)
-        met.append(report(row.instance, solve, row.optimum, limits_s=(SHORT_LIMIT_S, 60)))
+        met.append(report(row.instance, solve, row.optimum, limits_s=(SHORT_LIMIT_S, 59)))
     return met
 
 
@@ -84,7 +84,7 @@ def tsplib(shared: Path) -> list[bool]:
         distances = np.floor(instances.tsplib(shared, name))
         for row in rows.itertuples():
             solve = partial(p_median, distances, p=row.p)
-            limits_s = SHORT_LIMIT_S, 60
+            limits_s = SHORT_LIMIT_S, 59
             met.append(report(name, solve, row.optimum, limits_s=limits_s, tolerance=0.002))
     return met
 

@@ -11,7 +11,7 @@ from data_pipeline.arrays import Ints
 from geotool.solver.deadline import Deadline
 from geotool.solver.incumbent import Incumbent
 from geotool.solver.median_bound import Ascent, Node, Relaxed, flip_costs
-from geotool.solver.median_swaps import Median, greedy_sites, swap_search
+from geotool.solver.median_swaps import Median, crossover, greedy_sites, swap_search
 from geotool.solver.trips import Trips
 
 _STEPS_A_ROUND = 20
@@ -51,11 +51,16 @@ class MedianSearch:
         self.best.offer(np.sort(sites), self.median.value(sites))
 
     def improve(self, sites: Ints | None = None) -> None:
-        """Fill some sites up to p and swap, unless they were tried before."""
+        """Fill some sites up to p, swap, and mix with the best plan, unless tried before."""
         sites = greedy_sites(self.median, self.deadline, sites)
         if sites.tobytes() not in self._tried:
             self._tried.add(sites.tobytes())
-            self.offer(swap_search(self.median, sites, self.deadline.part(0.5)))
+            earlier = self.best.sites
+            sites = swap_search(self.median, sites, self.deadline.part(0.5))
+            self.offer(sites)
+            if len(earlier) and not self.deadline.expired:
+                self.offer(crossover(self.median, earlier, sites))
+                self.offer(crossover(self.median, sites, earlier))
 
     def bound_root(self, late_fee_min: float = 0.0, *, rounds: int = _ROUNDS_AT_ROOT) -> None:
         """Raise the bound on the whole problem as far as it goes, seeking plans on the way.

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
@@ -111,6 +113,25 @@ def swap_search(median: Median, sites: Ints, deadline: Deadline) -> Ints:
     return np.sort(sites)
 
 
+def crossover(median: Median, sites: Ints, other: Ints) -> Ints:
+    """Take over from another plan each district that it serves better with as many sites.
+
+    A district is a cluster of the sites in which the plans differ, linked by the demand they share.
+    """
+    trips = median.trips
+    own_base, other_base = trips.served(sites)[0], trips.served(other)[0]
+    differs = trips.mark(sites) != trips.mark(other)
+    linked = differs[own_base] & differs[other_base] & (np.minimum(own_base, other_base) >= 0)
+    links = np.ones(linked.sum()), (own_base[linked], other_base[linked])
+    _, district = connected_components(sparse.coo_array(links, shape=2 * [trips.site_count]))
+    value = median.value(sites)
+    for number in np.unique(district[differs]):
+        crossed = np.setxor1d(sites, np.flatnonzero(differs & (district == number)))
+        if len(crossed) == len(sites) and (crossed_value := median.value(crossed)) < value:
+            sites, value = crossed, crossed_value
+    return sites
+
+
 def _swaps(sites: Ints, saving: Floats, touches: Bools) -> list[Ints]:
     """Give the sites after the best swap, and after all good swaps that lie apart from each other.
 
@@ -134,8 +155,8 @@ def _drawn_gains(trips: Trips, is_open: Bools) -> Floats:
     """Score each site by the time that its own points lose, with noise to spread the picks out."""
     minutes = np.minimum(trips.nearest(np.flatnonzero(is_open)), _unserved_min(trips))
     lost = trips.weights * (minutes - trips.quickest)
-    lost = np.bincount(trips.site[trips.start[:-1]], lost, minlength=trips.site_count)
-    return lost / np.random.default_rng(is_open.sum()).exponential(size=len(lost))
+    by_site = np.bincount(trips.site[trips.start[:-1]], lost, minlength=trips.site_count)
+    return by_site / np.random.default_rng(is_open.sum()).exponential(size=len(by_site))
 
 
 def _unserved_min(trips: Trips) -> float:
