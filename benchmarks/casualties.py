@@ -151,7 +151,7 @@ def wilson():
     report(
         "Types better than the best order of the rule",
         rows["better"].sum(),
-        27,
+        len(rows),
         rows["better"].all(),
     )
     for level, paper in ("deaths", "11.8%"), ("suffering", "15.2%"):

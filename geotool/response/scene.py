@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats, Ints
-from data_pipeline.errors import InputError, listed
+from data_pipeline.errors import InputError, listed, warn
 from data_pipeline.helicopters import Helicopter, get_helicopter
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.points import read_points
@@ -140,7 +141,14 @@ def scene_on_map(
 
 def read_hospitals(source: LayerSource, *, on_map: bool) -> pd.DataFrame:
     """Read the hospitals as points, or as a table with locations."""
-    return _read(source, "hospitals", _HOSPITAL_COLUMNS, on_map)
+    table = _read(source, "hospitals", _HOSPITAL_COLUMNS, on_map)
+    alike = [name for name in table.columns if re.search("bed|capacity", str(name), re.IGNORECASE)]
+    if alike and not {"beds", *_BED_COLUMNS} & set(table.columns):
+        warn(
+            f"The hospitals have no column 'beds', so they take any number of casualties. "
+            f"If '{alike[0]}' counts their beds, rename it."
+        )
+    return table
 
 
 def _read(source: LayerSource, what: str, columns: list[str], on_map: bool) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_pipeline.errors import InputError
+from data_pipeline.errors import DataWarning, InputError
 from geotool.response.stabilization import schedule_stabilization
 from geotool.response.trips import annealing, exact
 from tests.geotool.response import schedule_enumeration as tiny
@@ -254,6 +254,11 @@ def test_the_checker_finds_faults(paper, fault, complaint):
     tables = paper("casualties_a"), paper("vehicles"), paper("hospitals")
     with pytest.raises(AssertionError, match=complaint):
         check_schedule(faulty, *tables, {"ambulance": paper("ambulance_minutes")})
+
+
+def test_beds_under_another_name_are_not_ignored_in_silence():
+    with pytest.warns(DataWarning, match="If 'Capacity' counts their beds"):
+        line({"location": ["a"], "severity": 1}, hospitals={"Capacity": [0]})
 
 
 def test_a_count_makes_several_vehicles():
