@@ -33,7 +33,8 @@ class DotScale:
         if look and look.shape == "cross":
             diameters = np.maximum(1.2 * diameters, 4.8 if self.uniform else 2.8)
         elif look and look.alarm:
-            diameters = np.maximum(diameters, np.where(weights < self.thin_weight, 0, 1.8))
+            floors_pt = np.where(weights < self.thin_weight, 0, min(1.8, 2.1 * self.least_pt))
+            diameters = np.maximum(diameters, floors_pt)
         return np.asarray(diameters)
 
 

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from data_pipeline.geodesy import WGS84
 from geotool.export.frame import Frame
 from geotool.export.looks import Theme
-from geotool.export.qgis_style import QGIS_VERSION, add, add_style, document, dot_formula, qml
+from geotool.export.qgis_style import QGIS_VERSION, Dots, add, add_style, document, dots_of, qml
 from geotool.export.scene import DRAWN, in_drawing_order
 from geotool.export.shapes import dimension
 from geotool.export.words import heading
@@ -57,10 +57,10 @@ class StyledLayer:
     theme: Theme
 
     @cached_property
-    def style(self) -> tuple[Theme, int, str]:
-        """The theme, the dimension of the shapes, and the formula for the size of demand's dots."""
+    def style(self) -> tuple[Theme, int, Dots | None]:
+        """The theme, the dimension of the shapes, and the formulas for demand's dots."""
         shapes = dimension(np.asarray(self.table.geometry.array))
-        return self.theme, shapes, dot_formula(self.table, shapes) if self.theme.weighted else ""
+        return self.theme, shapes, dots_of(self.table, shapes) if self.theme.weighted else None
 
     @property
     def qml(self) -> str:

@@ -7,13 +7,14 @@ import statistics
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import geopandas as gpd
 import pyproj
 
 from geotool.export import palette
-from geotool.export.looks import CROWDED_QUANTILE, Condition, Look, Theme
+from geotool.export.looks import CROWDED_QUANTILE, THIN_SHARE, Condition, Look, Theme
 from geotool.export.shapes import AREAS, LINES, POINTS
 
 QGIS_VERSION = "3.22.0"
@@ -21,6 +22,13 @@ QGIS_VERSION = "3.22.0"
 _PT_PER_M = 72 / 0.0254
 _MARKERS = {"plus": "cross_fill", "cross": "cross_fill"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+class Dots(NamedTuple):
+    """Formulas for demand: the size of a dot, and whether a cell holds so little as to be pale."""
+
+    size_pt: str
+    is_thin: str
 
 
 def add(parent: Element, tag: str, text: object = None, /, **attributes: object) -> Element:
@@ -37,14 +45,14 @@ def document(root: Element) -> str:
     return f"{doctype}\n{_NOT_IN_XML.sub(' ', tostring(root, encoding='unicode'))}\n"
 
 
-def qml(theme: Theme, dimension: int, dot_size: str) -> str:
+def qml(theme: Theme, dimension: int, dots: Dots | None) -> str:
     """Write a style file."""
     root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology|Labeling")
-    add_style(root, theme, dimension, dot_size)
+    add_style(root, theme, dimension, dots)
     return document(root)
 
 
-def add_style(layer: Element, theme: Theme, dimension: int, dot_size: str) -> None:
+def add_style(layer: Element, theme: Theme, dimension: int, dots: Dots | None) -> None:
     """Give a layer's element its symbols and labels."""
     layer.set("labelsEnabled", str(int(theme.labelled)))
     renderer = add(layer, "renderer-v2", type="RuleRenderer", symbollevels=0)
@@ -54,10 +62,12 @@ def add_style(layer: Element, theme: Theme, dimension: int, dot_size: str) -> No
         if look.where:
             rule.set("filter", expression(look.where))
         symbol_layer = _add_symbol(symbols, number, look, dimension, alpha)
-        if dot_size and dimension == POINTS:
-            _define(symbol_layer, "size", dot_size)
-        elif dot_size and dimension == AREAS and number < len(theme.looks):
-            _add_dot(symbols[-1], number, look, dot_size)
+        if dots and dimension == POINTS:
+            _size_dot(symbol_layer, look, dots)
+        elif dots and dimension == AREAS and number < len(theme.looks):
+            pale, full = (_rgba(look.colour, tint) for tint in (palette.PALE_TINT, palette.TINT))
+            _define(symbol_layer, "fillColor", f"if({dots.is_thin}, '{pale}', '{full}')")
+            _add_dot(symbols[-1], number, look, dots)
     if theme.labelled:
         _add_labels(layer, bold=theme.title == "Bases")
     add(layer, "layerGeometryType", dimension)
@@ -142,27 +152,37 @@ def _add_symbol(
     return symbol_layer
 
 
-def dot_formula(demand: gpd.GeoDataFrame, dimension: int) -> str:
-    """Size a dot, in points, by its weight. A cell's dot grows with the cell as one zooms in."""
+def dots_of(demand: gpd.GeoDataFrame, dimension: int) -> Dots | None:
+    """Size dots by their weight. A cell's dot grows with the cell as one zooms in."""
     weights = demand["weight"][demand["weight"] > 0]
     if weights.empty or demand.geometry.isna().all():
-        return ""
-    relative = f'min(2, sqrt("weight" / {weights.quantile(CROWDED_QUANTILE):.6g}))'
+        return None
+    crowded = weights.quantile(CROWDED_QUANTILE)
+    relative = f'min(2, sqrt("weight" / {crowded:.6g}))'
+    is_thin = f'"weight" < {THIN_SHARE * crowded:.6g}'
     if dimension != AREAS:
-        return f"max(2.5, 5 * {relative})"
+        return Dots(f"max(2.5, {3.5 if len(weights) > 1000 else 7} * {relative})", is_thin)
     some = demand.geometry.dropna().iloc[:: 1 + len(demand) // 50]
-    sphere = pyproj.Geod(ellps="WGS84")
-    cell_m = statistics.median(abs(sphere.geometry_area_perimeter(cell)[0]) ** 0.5 for cell in some)
+    earth = pyproj.Geod(ellps="WGS84")
+    cell_m = statistics.median(abs(earth.geometry_area_perimeter(cell)[0]) ** 0.5 for cell in some)
     cell_pt = f"coalesce({cell_m * _PT_PER_M:.0f} / @map_scale, 5)"
-    return f"max(0.8, min(0.75 * {cell_pt} + 2, 20) * {relative})"
+    return Dots(f"max(0.6, min(0.75 * {cell_pt} + 1.5, 20) * {relative})", is_thin)
 
 
-def _add_dot(symbol: Element, number: int, look: Look, size: str) -> None:
+def _add_dot(symbol: Element, number: int, look: Look, dots: Dots) -> None:
     """Put a dot in the middle of each cell, as the printed map does."""
-    middle = add(symbol, "layer", enabled=1, **{"class": "CentroidFill", "pass": 1})
+    painter = {"class": "CentroidFill", "pass": 1 + look.alarm}
+    middle = add(symbol, "layer", enabled=1, **painter)
     _add_options(middle, {"point_on_all_parts": 0, "clip_points": 0})
     dot = replace(look, edge=look.colour, size_pt=1.0)
-    _define(_add_symbol(middle, f"@{number}@1", dot, POINTS, 1.0), "size", size)
+    _size_dot(_add_symbol(middle, f"@{number}@1", dot, POINTS, 1.0), look, dots)
+
+
+def _size_dot(symbol_layer: Element, look: Look, dots: Dots) -> None:
+    """Those who are left out are drawn last, and their thin crosses larger."""
+    symbol_layer.set("pass", str(int(look.alarm)))
+    cross = f"max(if({dots.is_thin}, 3, 7), {dots.size_pt})"
+    _define(symbol_layer, "size", cross if look.shape == "cross" else dots.size_pt)
 
 
 def _define(symbol_layer: Element, name: str, formula: str) -> None:
@@ -185,11 +205,19 @@ def _add_labels(layer: Element, *, bold: bool) -> None:
         fontSizeUnit="Point",
         fontWeight=75 if bold else 50,
         namedStyle="Bold" if bold else "Regular",
-        textColor=_rgba(palette.INK if bold else palette.MUTED),
+        textColor=_rgba(palette.INK if bold else palette.TOWN),
         textOpacity=1,
     )
-    halo = {"bufferSize": 0.9, "bufferSizeUnits": "MM", "bufferColor": _rgba("#ffffff")}
-    add(text, "text-buffer", bufferDraw=1, bufferOpacity=0.9, **halo)
+    halo = {"bufferSize": 1.3, "bufferSizeUnits": "MM", "bufferColor": _rgba("#ffffff")}
+    add(
+        text,
+        "text-buffer",
+        bufferDraw=1,
+        bufferOpacity=1,
+        bufferNoFill=0,
+        bufferJoinStyle=128,
+        **halo,
+    )
     # Placement 6 tries the positions round a point in the cartographers' order.
     add(settings, "placement", placement=6, dist=3, distUnits="MM", priority=9 if bold else 4)
     add(settings, "rendering", drawLabels=1, obstacle=1)

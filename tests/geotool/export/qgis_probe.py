@@ -7,6 +7,7 @@ from pathlib import Path
 
 from qgis.core import (
     QgsApplication,
+    QgsExpressionContext,
     QgsExpressionContextUtils,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
@@ -53,6 +54,9 @@ def render(project, path):
     settings.setDestinationCrs(project.crs())
     settings.setOutputSize(QSize(1000, 800))
     settings.setExtent(project.viewSettings().defaultViewExtent())
+    context = QgsExpressionContext()
+    context.appendScope(QgsExpressionContextUtils.mapSettingsScope(settings))
+    settings.setExpressionContext(context)
     job = QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()
