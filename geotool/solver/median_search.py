@@ -19,6 +19,8 @@ _ROUNDS_AT_ROOT, _ROUNDS_AT_NODE = 100, 5
 _NODES_BETWEEN_SWAP_SEARCHES = 25
 # What a step costs before it reads any trip, in the unit of `work`: one trip read.
 _STEP_OVERHEAD = 5_000
+# About how often a swap search reads its table of every open site against every site.
+_PASSES_A_SWAP_SEARCH = 100
 
 
 class MedianSearch:
@@ -55,6 +57,7 @@ class MedianSearch:
         sites = greedy_sites(self.median, self.deadline, sites)
         if sites.tobytes() not in self._tried:
             self._tried.add(sites.tobytes())
+            self.work += _PASSES_A_SWAP_SEARCH * len(sites) * self._trips.site_count
             earlier = self.best.sites
             sites = swap_search(self.median, sites, self.deadline.part(0.5))
             self.offer(sites)
