@@ -19,7 +19,7 @@ from geotool.export.frame import Frame
 from geotool.export.placement import BESIDE_A_SYMBOL_PT, LEADER_FROM_PT, ON_THE_SPOT_PT, Sheet
 from geotool.export.scene import DRAWN, Layer
 from geotool.export.style import plain
-from geotool.export.themes import MANY_BASES
+from geotool.export.themes import FEW, MANY_BASES
 from geotool.export.words import shortened
 
 _MOST_NAMED = 12
@@ -27,21 +27,28 @@ _MOST_HOSPITAL_LABELS = 8
 _ROOMY_PANEL_PT = 530
 _COLOURS = {
     "bases": palette.INK,
-    "closed_bases": palette.MUTED,
+    "closed_bases": palette.INK,
     "hospitals": palette.HOSPITAL,
     "towns": palette.TOWN,
 }
 _PLATE = {"bbox": {"boxstyle": "round,pad=0.17", "fc": "white", "ec": "none", "alpha": 0.86}}
 _INSIDE: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 5.8, "weight": "bold"}
 _HALO = {"path_effects": [withStroke(linewidth=2.4, foreground="white", joinstyle="round")]}
+_BACKING: dict[str, Mapping[str, Any]] = {
+    "bases": _PLATE,
+    "closed_bases": _PLATE,
+    "hospitals": _HALO,
+    "towns": _HALO,
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Label:
     text: str
     xy: Floats
     font: FontProperties
     layer: str
+    is_rare: bool
 
 
 def number_bases(panels: Sequence[Mapping[str, Layer]]) -> dict[str, int]:
@@ -79,9 +86,10 @@ def _wanted_labels(layers: Mapping[str, Layer], *, roomy: bool) -> list[_Label]:
                 commonness = table["role"].map(table["role"].value_counts())
                 table = table.loc[commonness.sort_values(kind="stable").index]
             font = FontProperties(size=8.5 if roomy and len(table) <= 10 else 7.3, weight="bold")
+        is_rare = np.bincount(layer.codes + 1)[layer.codes + 1] <= FEW
         written = " ".join(label.text for label in labels) if name != "closed_bases" else ""
         labels += [
-            _Label(_with_fleet(row), layer.centres[at], font, name)
+            _Label(_with_fleet(row), layer.centres[at], font, name, bool(is_rare[at]))
             for at, row in table.iterrows()
             if f" {row['name']} " not in f" {written} "
         ]
@@ -114,11 +122,7 @@ def draw_labels(
     wanted = [label for label in wanted if frame.contains(label.xy[None])[0]]
     unlabelled = sum(label.layer == "bases" for label in wanted)
     if unlabelled > MANY_BASES:
-        # A name that we made up, such as "Site 12", is not worth what it would hide.
-        own = [
-            x for x in wanted if x.layer == "bases" and not x.text.startswith(("Site ", "Near "))
-        ]
-        wanted = own[:_MOST_NAMED] + [x for x in wanted if x.layer in ("hospitals", "towns")]
+        wanted = _chief_labels(wanted)
     for label in wanted:
         anchor, is_base = (label.xy - corner) * pt_per_m, label.layer == "bases"
         if is_base and numbers:
@@ -135,13 +139,25 @@ def draw_labels(
         x, y = corner + (box[:2] + box[2:]) / 2 / pt_per_m
         colour = _COLOURS[label.layer]
         text = axes.text(x, y, plain(label.text), fontproperties=label.font, color=colour)
-        text.set(ha="center", va="center", zorder=zorder, **(_PLATE if is_base else _HALO))
+        text.set(ha="center", va="center", zorder=zorder, **_BACKING[label.layer])
         end = np.clip(anchor, box[:2], box[2:])
         if np.hypot(*(end - anchor)) > LEADER_FROM_PT:
             leader = corner + np.array([anchor, end]) / pt_per_m
             # The line runs under the symbols, which lie just under the labels.
             axes.plot(*leader.T, color=colour, linewidth=0.7, zorder=zorder - 1.1)
     return unlabelled
+
+
+def _chief_labels(labels: Sequence[_Label]) -> list[_Label]:
+    """Among many bases, name the few of a kind, such as the new and the closed ones.
+
+    Failing those, name some that have names of their own: "Site 12" is not worth what it hides.
+    """
+    bases = [label for label in labels if label.layer in ("bases", "closed_bases")]
+    chief = [label for label in bases if label.is_rare] or [
+        label for label in bases if not label.text.startswith(("Site ", "Near "))
+    ]
+    return chief[: 2 * FEW] + [label for label in labels if label.layer in ("hospitals", "towns")]
 
 
 def _holds_a_number(bases: Layer, offsets_pt: Floats) -> bool:

@@ -157,6 +157,7 @@ def _draw_plain(axes: Axes, layer: Layer) -> None:
     # Hundreds of symbols at full size would bury the demand.
     crowded = len(layer.table) > _CROWD and layer.name in ("landing_sites", "hospitals")
     zorder = _DOTS - 0.5 if len(layer.table) > 600 and layer.name == "landing_sites" else _SYMBOLS
+    zorder += 0.5 * (layer.name == "closed_bases")  # A base that stays must not hide a closure.
     for code, look in enumerate(layer.theme.looks):
         rows = layer.codes == code
         if layer.dimension == POINTS:

@@ -17,6 +17,8 @@ from geotool.export.words import heading, round_down
 
 # With more bases than this there is no room to list them, nor for symbols at full size.
 MANY_BASES = 36
+# Up to this many of a kind, such as the new ones, keep their size and their names among the many.
+FEW = 8
 
 _BASE = Look("base", palette.NEW_BASE, shape="square", size_pt=9.5, edge=palette.INK)
 _ROLES = {
@@ -50,13 +52,16 @@ def _bases_theme(bases: pd.DataFrame, vehicle: str | None, changed: bool) -> The
         look = replace(
             _ROLES.get(role, replace(_BASE, label=str(role), shape="circle")), where=where
         )
-        if len(bases) > MANY_BASES and look.matches(bases).sum() > 8:
-            look = replace(look, size_pt=0.62 * look.size_pt)
         if "existing" in bases and (changed or bases["existing"].any()):
             existing = replace(look, colour=palette.EXISTING_BASE, where=(*where, old))
             looks.append(replace(existing, label=f"Existing {look.label}"))
             look = replace(look, label=f"new {look.label}", where=(*where, new))
         looks.append(replace(look, label=heading(look.label)))
+    if len(bases) > MANY_BASES:
+        looks = [
+            replace(look, size_pt=0.62 * look.size_pt) if look.matches(bases).sum() > FEW else look
+            for look in looks
+        ]
     return Theme("Bases", tuple(looks), labelled="name" in bases)
 
 

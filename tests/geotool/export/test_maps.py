@@ -103,12 +103,20 @@ def test_a_stray_point_does_not_stretch_the_map_and_is_owned_up_to():
 
 
 def test_crowded_labels_do_not_overlap_and_those_left_out_are_counted():
-    figure = strip([f"Ambulance station {number}" for number in range(40)]).plot()
+    plan = strip([f"Ambulance station {number}" for number in range(40)])
+    figure = replace(plan, bases=plan.bases.assign(existing=False)).plot()
     labels = figure.axes[0].texts
     boxes = [label.get_window_extent() for label in labels]
     assert len(labels) >= 6
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert f"{40 - len(labels)} bases without a label" in texts(figure)
+
+
+def test_among_many_bases_the_new_and_the_closed_ones_are_named():
+    bases = strip([f"Site {number}" for number in range(40)]).bases
+    bases["existing"] = bases["name"] != "Site 30"
+    closed = {"closed_bases": bases.iloc[[5]].assign(name="Old")}
+    assert texts(strip(bases=bases, extra_tables=closed).plot().axes[0]) == ["Site 30", "Old"]
 
 
 def test_many_bases_are_numbered_and_listed_with_the_new_ones_first():
