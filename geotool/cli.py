@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 from rich.console import Console
@@ -90,10 +92,21 @@ def _plain_messages() -> Iterator[None]:
         try:
             yield
         except GeotoolError as error:
-            console.print(Text.assemble(("Error: ", "bold red"), str(error)))
-            raise typer.Exit(2) from None
+            _fail(console, str(error))
+        except OSError as error:
+            _fail(console, f"{error}. Check the path, its permissions and the free disk space.")
+        except MemoryError:
+            _fail(console, "The memory ran out. Use larger cells, fewer candidates, or max_min.")
+        except Exception as error:
+            fault = f"geotool failed unexpectedly ({type(error).__name__}: {error})."
+            _fail(console, f"{fault} For the traceback, call gt.run_study in Python.", code=1)
     for warning in caught:
         console.print(Text.assemble(("Warning: ", "bold yellow"), str(warning.message)))
+
+
+def _fail(console: Console, message: str, code: int = 2) -> NoReturn:
+    console.print(Text.assemble(("Error: ", "bold red"), message))
+    raise typer.Exit(code) from None
 
 
 def _print_results(results: Mapping[str, Result], out: Path) -> None:
@@ -113,4 +126,7 @@ def _proof(summary: Mapping[str, Any]) -> str:
 
 def main() -> None:
     """Run the `geotool` command."""
+    # Redirected output on Windows has a narrow code page, which lacks some letters of names.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     app(prog_name="geotool")

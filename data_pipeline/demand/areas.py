@@ -6,11 +6,12 @@ import pyproj
 import shapely
 
 from data_pipeline.arrays import Floats
-from data_pipeline.errors import InputError, listed
-from data_pipeline.geodesy import metric_crs
+from data_pipeline.errors import InputError, listed, warn
+from data_pipeline.geodesy import metric_crs, positions
 from data_pipeline.read.layers import LayerSource, read_layer
 from data_pipeline.read.places import transform
 from data_pipeline.read.shapes import polygons_of, reprojected
+from data_pipeline.read.strays import find_outlying
 
 # A UTM zone is about this far from true scale at the rim of a region that it suits.
 _SCALE_ERROR = 0.002
@@ -29,6 +30,17 @@ def read_cells(source: LayerSource) -> gpd.GeoDataFrame:
             "Pass the cells first, from make_grid or a layer of districts."
         )
     return cells
+
+
+def without_outlying(points: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Give the points round which to draw a study area, and warn of the others."""
+    is_outlying = find_outlying(positions(points))
+    if is_outlying.any():
+        warn(
+            f"The area round the points does not stretch to {is_outlying.sum():,} that lie far "
+            "from all others. To take them in, give a polygon as the region."
+        )
+    return points[~is_outlying]
 
 
 def area_of(layer: gpd.GeoDataFrame) -> tuple[shapely.Geometry, pyproj.CRS]:

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from data_pipeline.arrays import Floats, Ints
-from data_pipeline.demand.areas import area_of
+from data_pipeline.demand.areas import area_of, without_outlying
 from data_pipeline.demand.population import population_outline
 from data_pipeline.errors import InputError, check_choice, check_number
 from data_pipeline.read.layers import LayerSource, load_features
@@ -93,7 +93,7 @@ def _read_region(region: LayerSource) -> gpd.GeoDataFrame:
     layer = without_bad_rows(records, None, NEARBY_KM, keep_strays=not are_points).frame
     if layer.empty:
         raise InputError("The region has no features. Give it a polygon.")
-    return layer
+    return without_outlying(layer) if are_points else layer
 
 
 def _places_within(area: shapely.Geometry, tiling: _Tiling, size_m: float) -> Ints:

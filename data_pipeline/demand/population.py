@@ -58,23 +58,14 @@ def count_population(
     )["population"]
 
 
-def population_centres(
-    cells: LayerSource, source: LayerSource, **options: Unpack[PopulationOptions]
-) -> pd.DataFrame:
-    """Give the mean place of each cell's people, as `centre_lon` and `centre_lat`.
-
-    Joined to the cells, these columns make travel times run to where the people are. They are
-    NaN where nobody lives. The options are those of `count_population`.
-    """
-    cells = read_cells(cells)
-    tally, _ = _tally(cells, source, options)
-    return pd.DataFrame(tally.centres(), index=cells.index, columns=CENTRE_COLUMNS)
-
-
 def spread_population(
     cells: LayerSource, source: LayerSource, **options: Unpack[PopulationOptions]
 ) -> pd.DataFrame:
-    """Give `population`, `centre_lon` and `centre_lat` for each cell, reading the source once."""
+    """Give each cell's `population`, and its people's mean place as `centre_lon` and `centre_lat`.
+
+    Joined to the cells, these columns make travel times run to where the people are. The place is
+    NaN where nobody lives. The options are those of `count_population`.
+    """
     cells = read_cells(cells)
     tally, name = _tally(cells, source, options)
     table = pd.DataFrame(tally.centres(), index=cells.index, columns=CENTRE_COLUMNS)

@@ -2,8 +2,10 @@
 
 import gzip
 import os
+import unicodedata
 import zipfile
 import zlib
+from functools import reduce
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -23,7 +25,14 @@ def local_path(path: FilePath) -> Path:
     if Path(path).exists():
         return Path(path)
     typed = os.fspath(path).strip().strip('"').replace("\\", "/")
-    return Path(os.path.expanduser(typed))  # noqa: PTH111 (Path's raises for an unknown user)
+    expanded = Path(os.path.expanduser(typed))  # noqa: PTH111 (Path's raises for an unknown user)
+    return reduce(_entry, expanded.parts, Path())
+
+
+def _entry(folder: Path, name: str) -> Path:
+    """Find a name whose accents stand apart from their letters, as on macOS, or do not."""
+    forms = name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
+    return folder / next((form for form in forms if (folder / form).exists()), name)
 
 
 def existing_file(path: FilePath) -> Path:

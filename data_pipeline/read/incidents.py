@@ -170,6 +170,8 @@ def _holds(column: pd.Series, pattern: str) -> bool:
 
 def _severity(records: Records, column: Hashable, mapping: Mapping[Any, str] | None) -> pd.Series:
     levels = {word: level for level, text in _SEVERITY_WORDS.items() for word in text.split()}
+    if not isinstance(mapping, Mapping | None):
+        raise InputError(f'severity must be a mapping such as {{"1": "red"}}, not {mapping!r}.')
     for code, level in (mapping or {}).items():
         if key(level) not in _SEVERITY_WORDS:
             raise InputError(f'severity maps {code!r} to {level!r}. Map it to "red" or "green".')

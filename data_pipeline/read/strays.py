@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.geodesy import great_circle_km
@@ -17,41 +16,47 @@ class _Rule(NamedTuple):
     share: float
     gap_km: float
     gap_widths: float
-    only_repeats: bool = False
+    one_is_enough: bool = False
 
 
-# The nearer that points lie, the rarer they must be to count as strays. The last rule is for
-# geocoders, which send every address that they cannot find to the very same spot.
-_RULES = (
-    _Rule(share=0.1, gap_km=1000, gap_widths=10),
-    _Rule(share=0.005, gap_km=100, gap_widths=1),
-    _Rule(share=0.0001, gap_km=10, gap_widths=0.1, only_repeats=True),
-)
+# The nearer that points lie, the rarer they must be to count as strays.
+_FAR = _Rule(share=0.1, gap_km=1000, gap_widths=10, one_is_enough=True)
+_NEAR = _Rule(share=0.005, gap_km=100, gap_widths=1)
+_OUTLYING = _Rule(share=0.0001, gap_km=10, gap_widths=0.1)
 _FEWEST_POINTS = 5
 _SAMPLE = 1000
 
 
 def find_strays(lonlat: Floats) -> Bools:
-    """Mark the few points that an empty gap parts from all the others."""
+    """Mark the few points that lie so far from all the others that their place must be wrong."""
+    return _cut_off(lonlat, [_FAR, _NEAR])
+
+
+def find_outlying(lonlat: Floats) -> Bools:
+    """Mark the very few points beyond the edge of the others.
+
+    They may well be right, as on an islet or at a mountain hut, but should not shape a study area.
+    """
+    return _cut_off(lonlat, [_OUTLYING])
+
+
+def _cut_off(lonlat: Floats, rules: list[_Rule]) -> Bools:
     is_stray = np.zeros(len(lonlat), dtype=bool)
     if len(lonlat) < _FEWEST_POINTS:
         return is_stray
     places_km = in_space_km(lonlat)
     from_middle_km = np.linalg.norm(places_km - np.median(places_km, axis=0), axis=1)
     outwards = np.argsort(from_middle_km)
-    for rule in _RULES:
+    for rule in rules:
         kept = outwards[~is_stray[outwards]]
-        count = max(math.floor(rule.share * len(kept)), int(rule is _RULES[0]))
+        count = max(math.floor(rule.share * len(kept)), int(rule.one_is_enough))
         core, rim = np.split(kept, [len(kept) - count])
         radius_km = from_middle_km[core[-1]]
         gap_km = max(rule.gap_km, rule.gap_widths * 2 * radius_km)
         if count == 0 or from_middle_km[rim[-1]] + from_middle_km[core[0]] <= gap_km:
             continue  # Every point is within a step of the innermost.
         near_rim = core[from_middle_km[core] >= radius_km - gap_km]
-        cut_off = rim[_out_of_reach(places_km[rim], places_km[near_rim], gap_km)]
-        if rule.only_repeats:
-            cut_off = cut_off[pd.DataFrame(lonlat[cut_off]).duplicated(keep=False)]
-        is_stray[cut_off] = True
+        is_stray[rim] = _out_of_reach(places_km[rim], places_km[near_rim], gap_km)
     return is_stray
 
 
@@ -78,5 +83,5 @@ def at_null_island(xy: Floats, lonlat: Floats) -> Bools:
     is_zero = (xy == 0).all(axis=1)
     others = lonlat[~is_zero & np.isfinite(lonlat).all(axis=1)]
     if is_zero.any() and len(others):
-        is_zero &= ~(great_circle_km(lonlat[is_zero][0], others) < _RULES[1].gap_km).any()
+        is_zero &= ~(great_circle_km(lonlat[is_zero][0], others) < _NEAR.gap_km).any()
     return np.asarray(is_zero)

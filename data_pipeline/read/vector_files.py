@@ -1,5 +1,6 @@
 """Opening GeoJSON, GeoPackage, shapefiles, KML, FlatGeobuf and GeoParquet."""
 
+import codecs
 import json
 import re
 from collections.abc import Sequence
@@ -32,6 +33,7 @@ _FAILURES = (
 def read_vector_file(file: Path, layer: str | None, encoding: str | None = None) -> pd.DataFrame:
     """Read one layer of a file: a GeoDataFrame, or a DataFrame if it has no geometry."""
     suffix = file.suffix.lower()
+    _check_encoding(encoding)
     try:
         if suffix in (".parquet", ".geoparquet"):
             is_spatial = b"geo" in (pyarrow.parquet.read_schema(file).metadata or {})
@@ -47,6 +49,13 @@ def read_vector_file(file: Path, layer: str | None, encoding: str | None = None)
     except _FAILURES as error:
         cause = re.sub("'/vsi.*?' ", "", str(error).split(";")[0])
         raise damaged(file, cause) from error
+
+
+def _check_encoding(encoding: str | None) -> None:
+    try:
+        codecs.lookup(encoding or "utf-8")
+    except LookupError as error:
+        raise InputError(f'encoding={encoding!r} is not known. Name one like "cp1250".') from error
 
 
 def _read_geojson(file: Path, encoding: str | None) -> pd.DataFrame:

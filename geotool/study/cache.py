@@ -21,7 +21,8 @@ from data_pipeline.errors import DataWarning, GeotoolError, warn
 from data_pipeline.geodesy import positions
 from data_pipeline.travel.matrix_files import read_times
 from data_pipeline.travel.times import TravelTimes
-from geotool.study.files import checksum
+from geotool.export.staging import checksum
+from geotool.study.files import Files
 
 _ENTRY_NAME = re.compile(r"times-[0-9a-f]{32}")
 
@@ -33,13 +34,13 @@ class MatrixCache:
     done without.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, files: Files) -> None:
+        self._folder, self._files = folder, files
         self._used: dict[str, TravelTimes] = {}
 
     def get(self, inputs: object, build: Callable[[], TravelTimes]) -> TravelTimes:
         """Give the matrix for these inputs: plain values, paths and layers, nested in any way."""
-        text = json.dumps([_code_digest(), inputs], default=_describe, sort_keys=True)
+        text = json.dumps([_code_digest(), inputs], default=self._describe, sort_keys=True)
         name = f"times-{hashlib.sha256(text.encode()).hexdigest()[:32]}"
         if name not in self._used:
             try:
@@ -50,6 +51,11 @@ class MatrixCache:
                 with suppress(GeotoolError, OSError):
                     _store(self._folder / name, self._used[name], doubts)
         return self._used[name]
+
+    def _describe(self, value: object) -> object:
+        if isinstance(value, Path):
+            return self._files.digest(value)
+        return _layer_digest(value) if isinstance(value, gpd.GeoDataFrame) else str(value)
 
     def prune(self) -> None:
         """Remove the entries that this run did not use."""
@@ -64,18 +70,15 @@ def _code_digest() -> list[str]:
     return [checksum(file) for file in sorted(Path(data_pipeline.__file__).parent.rglob("*.py"))]
 
 
-def _describe(value: object) -> object:
-    if isinstance(value, Path):
-        return checksum(value)
-    if isinstance(value, gpd.GeoDataFrame):
-        attributes = value.drop(columns=value.geometry.name).astype(str).reset_index(names="_id")
-        parts = [
-            pd.util.hash_pandas_object(attributes).to_numpy().tobytes(),
-            positions(value).tobytes(),
-            *value.geometry.to_wkb(),
-        ]
-        return [hashlib.sha256(b"".join(parts)).hexdigest(), str(value.crs), str(value.index.dtype)]
-    return str(value)
+def _layer_digest(layer: gpd.GeoDataFrame) -> list[str]:
+    attributes = layer.drop(columns=layer.geometry.name).astype(str)
+    parts = [
+        pd.util.hash_pandas_object(attributes.reset_index(names="_id")).to_numpy().tobytes(),
+        positions(layer).tobytes(),
+        *layer.geometry.to_wkb(),
+    ]
+    digest = hashlib.sha256(b"".join(parts)).hexdigest()
+    return [digest, str(layer.crs), str(layer.index.dtype), *map(str, layer.columns)]
 
 
 def _store(entry: Path, times: TravelTimes, doubts: list[DataWarning]) -> None:

@@ -40,6 +40,8 @@ def read_layers(workspace: Workspace) -> dict[str, str]:
         )
     if "hospitals" in layers.inputs:
         found["Hospitals"] = f"{len(layers.hospitals):,}"
+    if "towns" in layers.inputs and layers.towns is not None:
+        found["Towns"] = f"{len(layers.towns):,}"
     return found
 
 

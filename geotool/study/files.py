@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import glob
 import hashlib
-from collections.abc import Callable, Collection, Iterator, Mapping
+import uuid
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from data_pipeline.errors import InputError
 from data_pipeline.read.files import existing_file, local_path
+from data_pipeline.read.rasters import open_raster
+from geotool.export.staging import checksum
 from geotool.study.options import options_for
+
+_TILE_SUFFIXES = (".asc", ".hgt", ".img", ".tif", ".tiff", ".zip")
+# Of shapefiles, MapInfo tables and rasters.
+_SIDECAR_SUFFIXES = (
+    *(".cpg", ".dbf", ".prj", ".shx", ".dat", ".map", ".mid"),
+    *(".aux", ".blw", ".hdr", ".ige", ".j2w", ".tfw", ".tifw", ".wld"),
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,8 @@ class Files:
     def __init__(self, study: Path) -> None:
         self._folder = study.parent
         self.used = [study]
+        self._as_found: dict[Path, list[tuple[Path, int, int]]] = {}
+        self._digests: dict[Path, str] = {}
 
     def find(self, path: object) -> Path:
         """Give the file at a path from the study."""
@@ -45,7 +57,19 @@ class Files:
         file = existing_file(self._folder / local_path(path))
         if file not in self.used:
             self.used.append(file)
+        if file not in self._as_found:
+            self._as_found[file] = _stamps(file)
         return file
+
+    def digest(self, file: Path) -> str:
+        """Digest the content of a file and its parts, reading them once a run.
+
+        What was read from a file that has since changed is unknown, so its digest matches nothing.
+        """
+        if file not in self._digests:
+            sums = "".join(checksum(part) for part in _parts(file))
+            self._digests[file] = hashlib.sha256(sums.encode()).hexdigest()
+        return self._digests[file] if _stamps(file) == self._as_found[file] else uuid.uuid4().hex
 
     def find_all(self, entry: object) -> list[Path]:
         """Give the files named by a path, a folder, a pattern with * or a list of those."""
@@ -72,21 +96,17 @@ class Files:
         return Input(self.find(entry["path"]), entry)
 
 
-_TILE_SUFFIXES = (".asc", ".hgt", ".img", ".tif", ".tiff", ".zip")
+def _stamps(file: Path) -> list[tuple[Path, int, int]]:
+    return [(part, part.stat().st_size, part.stat().st_mtime_ns) for part in _parts(file)]
 
 
-def checksum(file: Path) -> str:
-    """Digest a file's content, with the files beside it that GDAL reads as part of it."""
-    digest = hashlib.sha256()
-    for part in _with_sidecars(file):
-        with part.open("rb") as content:
-            digest.update(hashlib.file_digest(content, "sha256").digest())
-    return digest.hexdigest()
-
-
-def _with_sidecars(file: Path) -> Iterator[Path]:
-    stem = glob.escape(file.stem)
-    yield from (part for part in sorted(file.parent.glob(f"{stem}.*")) if part.is_file())
-    if not file.suffix:
-        yield file
-    yield from file.parent.glob(f"{glob.escape(file.name)}-wal")
+def _parts(file: Path) -> list[Path]:
+    """List a file with those that GDAL reads as part of it: its sidecars, or a mosaic's tiles."""
+    parts = {file, Path(f"{file}-wal"), *file.parent.glob(f"{glob.escape(file.name)}.*")}
+    for suffix in _SIDECAR_SUFFIXES:
+        parts |= {file.with_suffix(suffix), file.with_suffix(suffix.upper())}
+    if file.suffix.lower() == ".vrt":
+        with open_raster(file, needs_crs=False) as mosaic:
+            for tile in {Path(name) for name in mosaic.files[1:]}:
+                parts.update(_parts(tile))
+    return sorted(part for part in parts if part.is_file())

@@ -10,6 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from data_pipeline.demand.areas import area_of, without_outlying
 from data_pipeline.demand.grid import make_grid
 from data_pipeline.demand.incidents import count_incidents
 from data_pipeline.demand.population import count_population, population_outline, spread_population
@@ -40,6 +41,7 @@ _READERS: dict[str, Any] = {
 }
 _SCENARIO_PATHS = ("zones", "hazard", "closed")
 _DEFAULT_CELL_COUNT = 5000
+_MARGIN_M = 500
 
 
 class Layers:
@@ -61,7 +63,9 @@ class Layers:
             name: self._scenario(name, table) for name, table in study.scenarios.items()
         }
         self.screened: dict[str, gpd.GeoDataFrame] = {}
+        self._by_length: dict[float, gpd.GeoDataFrame] = {}
         self._damaged: dict[str, Roads] = {}
+        self._points: dict[str, gpd.GeoDataFrame] = {}
 
     def _scenario(self, name: str, table: dict[str, Any]) -> dict[str, Any]:
         with at(f"[scenarios.{name}]"):
@@ -89,17 +93,15 @@ class Layers:
     def region(self) -> gpd.GeoDataFrame:
         """The study area: as given, else the population's outline, else round the incidents."""
         if "region" in self.inputs:
-            return self._read("region")
+            region = self._read("region")
+            return region if shapely.area(region.geometry.array).any() else _area_round(region)
         if "population" in self.inputs:
             with at("[data] population:"):
                 return population_outline(
                     self.inputs["population"].path, **self._options("population")
                 )
         if "incidents" in self.inputs:
-            points = self.incidents.to_crs(metric_crs(positions(self.incidents)))
-            return gpd.GeoDataFrame(
-                geometry=[points.union_all().convex_hull.buffer(500)], crs=points.crs
-            )
+            return _area_round(without_outlying(self.incidents))
         raise InputError("[data] names no region, population or incidents. Add at least one.")
 
     @cached_property
@@ -177,11 +179,14 @@ class Layers:
 
     def landing_sites(self, helicopter: Helicopter) -> gpd.GeoDataFrame | None:
         """Give the landing sites as screened for one type, if the study has any."""
-        if "landing_sites" in self.inputs and helicopter.name not in self.screened:
-            self.screened[helicopter.name] = self._read(
+        if "landing_sites" not in self.inputs:
+            return None
+        # Screening depends on the length alone, and reads what may be a country's extract.
+        if helicopter.length_m not in self._by_length:
+            self._by_length[helicopter.length_m] = self.screened[helicopter.name] = self._read(
                 "landing_sites", region=self.region, elevation=self.elevation, helicopter=helicopter
             )
-        return self.screened.get(helicopter.name)
+        return self._by_length[helicopter.length_m]
 
     @cached_property
     def hospitals(self) -> gpd.GeoDataFrame:
@@ -206,12 +211,13 @@ class Layers:
 
     def points(self, source: Input, osm_kind: str = "ambulance_station") -> gpd.GeoDataFrame:
         """Read a point layer, or the facilities of one kind in an OpenStreetMap extract."""
-        if source.is_osm:
-            options = {"kind": osm_kind, **source.checked(find_facilities, ["region"])}
-            return find_facilities(source.path, region=self.region, **options)
-        return read_points(
-            source.path, region=self.region, **source.checked(read_points, ["region"])
-        )
+        reader: Any = find_facilities if source.is_osm else read_points
+        options = {"kind": osm_kind} if source.is_osm else {}
+        options |= source.checked(reader, ["region"])
+        key = repr((source.path, sorted(options.items())))
+        if key not in self._points:
+            self._points[key] = reader(source.path, region=self.region, **options)
+        return self._points[key]
 
     def backdrop(self, scenario: object = None, helicopter: Helicopter | None = None) -> Backdrop:
         """Give what a plan's map shows besides the plan."""
@@ -229,6 +235,11 @@ class Layers:
         """Where the study credits nobody, a map at least names the files behind it."""
         files = [self.inputs[key].path for key in ("population", "incidents") if key in self.inputs]
         return (f"Data: {listed(file.name for file in files)}",) if files else ()
+
+
+def _area_round(places: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    hull, crs = area_of(places)
+    return gpd.GeoDataFrame(geometry=[hull.buffer(_MARGIN_M)], crs=crs)
 
 
 def _only_path(entry: object) -> object:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -56,20 +57,23 @@ def options_for(
             raise InputError(f"has the unknown key '{key}'. {suggest(key, [*accepted, *own_keys])}")
     for name, parameter in accepted.items():
         if name in table:
-            _check_plain_type(name, table[name], parameter.annotation)
+            check_plain_type(name, table[name], parameter.annotation)
         elif parameter.default is parameter.empty:
             raise InputError(f"needs the key '{name}'. Add a line `{name} = ...`.")
     return {key: value for key, value in table.items() if key in accepted}
 
 
-def _check_plain_type(name: str, value: object, annotation: object) -> None:
+def check_plain_type(name: str, value: object, annotation: object) -> None:
     """Catch a wrong number or word now, so that `geotool check` finds it without solving."""
-    kind = str(getattr(annotation, "__name__", annotation)).removesuffix(" | None")
+    kind = annotation.__name__ if isinstance(annotation, type) else str(annotation)
+    kind = kind.removesuffix(" | None")
     if kind == "int":
         check_count(name, value, at_least=1 if name == "p" else 0)
     elif kind == "float" and name != "nodata":
         check_number(name, value)
     elif kind == "bool" and not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
+    elif re.fullmatch(r"[\w.]*Sequence\[[^|]*\]", kind) and not isinstance(value, list | str):
+        raise InputError(f"{name} must be a list in square brackets, not {value!r}.")
     elif kind == "str" and not isinstance(value, str):
         raise InputError(f"{name} must be text in quotes, not {value!r}.")

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+import tempfile
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from data_pipeline.cluster import connected
 from data_pipeline.doubts import collected, tables_of
 from data_pipeline.errors import DataWarning, InputError
 from data_pipeline.progress import progress
@@ -53,10 +56,9 @@ def run_study(
     a Dask client or a scheduler's address, for matrix blocks and the draws of a stress test.
     """
     folder = Path(out).expanduser()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
-    with collected() as doubts:
-        prepared = _prepare(path, folder, client)
+    _check_writable(folder)
+    with collected() as doubts, nullcontext() if client is None else connected(client) as cluster:
+        prepared = _prepare(path, folder, cluster)
         workspace, layers = prepared.workspace, prepared.workspace.layers
         with progress("Solving", total=len(prepared.jobs)) as advance:
             for job in prepared.jobs:
@@ -86,10 +88,23 @@ def run_study(
     return workspace.results
 
 
+def _check_writable(folder: Path) -> None:
+    """Refuse a useless folder now, not after an hour's solving."""
+    try:
+        nearest = next(part for part in (folder, *folder.absolute().parents) if part.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file. Name a folder for the results.")
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the results to {folder}: {error.strerror}. Choose another folder."
+        ) from error
+
+
 def _prepare(path: str | os.PathLike[str], folder: Path, client: Any) -> _Prepared:
     file, study = read_study_file(path)
     layers = Layers(study, Files(file))
-    travel = Travel(layers, MatrixCache(folder / ".cache"), client)
+    travel = Travel(layers, MatrixCache(folder / ".cache", layers.files), client)
     workspace = Workspace(layers, read_vehicles(study.vehicles), travel)
     jobs = []
     for name, table in study.plans.items():

@@ -16,8 +16,9 @@ from data_pipeline.read.text import read_text
 
 STUDY_VERSION = 1
 
-# A quoted path whose backslashes were typed as in Explorer. TOML would read \r and \t as escapes.
-_WINDOWS_PATH = re.compile(r'"([^"\n\']*[^"\n\'\\]\\[^"\n\'\\][^"\n\']*)"')
+# Comments and single-quoted text are matched too, so that a quote within them starts nothing.
+_TEXT = re.compile(r"""#.*|'[^'\n]*'|"[^"\n]*["]""")
+_LONE_BACKSLASH = re.compile(r"(?<!\\)\\(?!\\|u[0-9a-fA-F]{4})")
 _LOOKS_LIKE_PATH = re.compile(r"^([A-Za-z]:|\.{1,2})\\|\.[A-Za-z][A-Za-z0-9]{1,7}$")
 
 
@@ -85,8 +86,10 @@ class StudyFile(Section):
 def read_study_file(path: str | os.PathLike[str]) -> tuple[Path, StudyFile]:
     """Find the file, and read it as Notepad or any other editor saved it."""
     file = existing_file(path)
+    # Text that was copied from a web page has no-break spaces.
+    text = read_text(file).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        document = tomllib.loads(_WINDOWS_PATH.sub(_as_literal_string, read_text(file)))
+        document = tomllib.loads(_TEXT.sub(_escape_windows_path, text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{file.name} is not valid TOML: {error}. Write each line as key = value, with text in "
@@ -105,9 +108,11 @@ def read_study_file(path: str | os.PathLike[str]) -> tuple[Path, StudyFile]:
         raise InputError(f"{file.name}: {_explain(error)}") from error
 
 
-def _as_literal_string(quoted: re.Match[str]) -> str:
-    is_path = _LOOKS_LIKE_PATH.search(quoted[1]) and not re.search(r"\\u[0-9a-fA-F]{4}", quoted[1])
-    return f"'{quoted[1]}'" if is_path else quoted[0]
+def _escape_windows_path(match: re.Match[str]) -> str:
+    r"""Keep the backslashes of a path typed as in Explorer. TOML reads \r and \t as escapes."""
+    text = match[0]
+    is_path = text.startswith('"') and _LOOKS_LIKE_PATH.search(text[1:-1])
+    return text.replace("\\", "\\\\") if is_path and _LONE_BACKSLASH.search(text) else text
 
 
 def _explain(error: ValidationError) -> str:

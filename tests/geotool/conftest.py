@@ -2,6 +2,8 @@ import geopandas as gpd
 import pytest
 import shapely
 
+from geotool.study import runner
+
 STUDY = """\
 version = 1
 
@@ -60,3 +62,10 @@ class Valley:
 @pytest.fixture
 def valley(tmp_path):
     return Valley(tmp_path / "Vall d'Àneu 1")
+
+
+@pytest.fixture
+def solve(valley, monkeypatch):
+    """Run the study without drawing its results, which have tests of their own."""
+    monkeypatch.setattr(runner, "export_study", lambda *_, **__: None)
+    return lambda: runner.run_study(valley.study, out=valley.out)

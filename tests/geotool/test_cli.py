@@ -1,11 +1,14 @@
 import json
+import socket
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 from typer.testing import CliRunner
 
 from geotool.cli import app
+from geotool.study import runner
 
 
 def geotool(*arguments):
@@ -27,6 +30,30 @@ def test_a_mistake_gives_one_message_and_leaves_earlier_results_whole(valley):
         assert failed.exit_code == 2
         assert failed.stderr.startswith("Error: ") and failed.stderr.count("\n") == 1
         assert contents(valley.out) == before
+
+
+def test_a_useless_folder_is_refused_before_the_study_is_read(valley):
+    result = geotool("run", valley.edit("p = 1", "pp = 1"), "--out", valley.study / "results")
+    assert result.exit_code == 2 and "is a file" in result.stderr
+
+
+def test_a_scheduler_that_does_not_answer_is_named_before_any_plan(valley):
+    dask = pytest.importorskip("dask")
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        result = geotool("run", valley.study, "--out", valley.out, "--scheduler", address)
+    assert result.exit_code == 2 and result.stderr.startswith("Error: No Dask scheduler")
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"), [(PermissionError(13, "denied"), 2), (MemoryError(), 2), (KeyError("x"), 1)]
+)
+def test_any_other_failure_is_one_line_too(valley, monkeypatch, fault, code):
+    monkeypatch.setattr(runner, "read_study_file", Mock(side_effect=fault))
+    result = geotool("check", valley.study)
+    assert result.exit_code == code
+    assert result.stderr.startswith("Error: ") and result.stderr.count("\n") == 1
 
 
 def test_check_says_what_it_found_and_writes_nothing(valley, monkeypatch):

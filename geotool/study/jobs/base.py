@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
-from data_pipeline.errors import InputError, check_choice, suggest
+from data_pipeline.errors import InputError, check_choice, listed, suggest
 from data_pipeline.helicopters import Helicopter
 from geotool.results.plan import Plan
 from geotool.results.result import Result
@@ -88,6 +88,12 @@ class Job(ABC):
         }
         check_choice("helicopter", name, types)
         return types[str(name)]
+
+    def unused(self, vehicle: Vehicle, taken: Collection[str] = ()) -> str:
+        """Name the study's settings for a vehicle that this model has no place for."""
+        keys = [*vehicle.options, *(["paths"] if vehicle.on_paths else [])]
+        left = [key for key in keys if key not in taken]
+        return f"; does not use {listed(left)} of [vehicles.{vehicle.name}]" if left else ""
 
     def earlier_plan(self, key: str, name: object) -> str:
         """Check the name of a plan that this one builds on."""

@@ -5,9 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
+from data_pipeline.helicopters import Helicopter
 from geotool.results.plan import Plan
 from geotool.study.candidates import read_candidates
 from geotool.study.jobs.base import Job, column_of
+
+
+def _types(job: Job, usual: list[str]) -> list[Helicopter]:
+    names = job.table.get("helicopters", usual)
+    return [job.helicopter(name) for name in (names if isinstance(names, list) else [names])]
 
 
 class LocateHelicoptersJob(Job):
@@ -17,8 +23,7 @@ class LocateHelicoptersJob(Job):
         return "candidates", "existing", "today", "helicopters", "compare_with"
 
     def prepare(self) -> str:
-        names = self.table.get("helicopters", ["H145", "AW139"])
-        types = [self.helicopter(name) for name in (names if isinstance(names, list) else [names])]
+        types = _types(self, ["H145", "AW139"])
         self.candidates = read_candidates(
             self.layers,
             self.table.get("candidates", "cells"),
@@ -31,9 +36,9 @@ class LocateHelicoptersJob(Job):
                 self.candidates.points, "costs", self.options["costs"]
             )
         self.options.update(helicopters=types, existing=self.candidates.existing)
-        return (
-            f"{len(self.candidates.points):,} candidate sites, {len(self.layers.incidents):,} calls"
-        )
+        unused = "".join(self.unused(self.vehicle(each.name)) for each in types)
+        sites, calls = len(self.candidates.points), len(self.layers.incidents)
+        return f"{sites:,} candidate sites, {calls:,} calls{unused}"
 
     def run(self) -> Plan:
         points, today = self.candidates.points, self.today()
@@ -45,18 +50,16 @@ class ReplayJob(Job):
     """`replay`. The `helicopter` column of the sites may name any of the study's types."""
 
     def own_keys(self) -> Collection[str]:
-        return "sites", "compare_with"
-
-    def supplied(self) -> Collection[str]:
-        return "region", "helicopters"
+        return "sites", "helicopters", "compare_with"
 
     def prepare(self) -> str:
         self.sites = self.bases("sites")
+        vehicles = self.workspace.vehicles
+        self.types = _types(self, [name for name in vehicles if vehicles[name].helicopter])
         return f"{len(self.layers.incidents):,} calls"
 
     def run(self) -> Plan:
-        types = [each.helicopter for each in self.workspace.vehicles.values() if each.helicopter]
         plan: Plan = self.model(
-            self.layers.incidents, self.sites(), helicopters=types, **self.options
+            self.layers.incidents, self.sites(), helicopters=self.types, **self.options
         )
         return replace(plan, backdrop=self.layers.backdrop())

@@ -18,6 +18,7 @@ _ROLES = {
     "locate_transfer_points": ("helicopter", "transfer_point"),
     "locate_trauma_system": ("helicopter", "trauma_centre"),
 }
+_FLIGHT_KEYS = ("night", "ceiling_m")
 
 
 class MultimodalJob(Job):
@@ -50,6 +51,7 @@ class MultimodalJob(Job):
         self.flying = self.vehicle(self.type.name).options
         self.cells, self.weights = self.layers.demand(self.table.get("demand", "population"))
         self.layers.roads(self.scenario)
+        self.layers.landing_sites(self.type)
         self.points = {"trauma_centre": self.layers.hospitals}
         self.options["existing"] = dict(existing)
         for role in placed:
@@ -69,10 +71,13 @@ class MultimodalJob(Job):
             self.points[role] = found.points.drop(columns=["usable", "night"], errors="ignore")
             if found.existing:
                 self.options["existing"][role] = found.existing
-        for role, entry in self._by_role("costs", roles).items():
-            self.options["costs"][role] = column_of(self.points[role], "costs", entry)
+        if costs := self._by_role("costs", roles):
+            self.options["costs"] = {
+                role: column_of(self.points[role], "costs", entry) for role, entry in costs.items()
+            }
         counts = ", ".join(f"{len(self.points[role]):,} {role}" for role in roles)
-        return f"{counts} candidates, {len(self.cells):,} demand cells"
+        unused = self.unused(self.vehicle(self.type.name), _FLIGHT_KEYS)
+        return f"{counts} candidates, {len(self.cells):,} demand cells{unused}"
 
     def run(self) -> Plan:
         backdrop = self.layers.backdrop(self.scenario, self.type)
@@ -89,7 +94,7 @@ class MultimodalJob(Job):
             elevation=backdrop.elevation,
             client=self.workspace.travel.client,
             **self.ambulance.options,
-            **{key: given[key] for key in ("night", "ceiling_m", "max_walk_m") if key in given},
+            **{key: given[key] for key in (*_FLIGHT_KEYS, "max_walk_m") if key in given},
         )
         plan: Plan = self.model(replace(times, backdrop=backdrop), self.weights, **self.options)
         return plan

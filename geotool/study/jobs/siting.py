@@ -9,7 +9,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from data_pipeline.errors import InputError, check_choice
+from data_pipeline.errors import InputError, check_choice, check_number
 from data_pipeline.travel.times import TravelTimes
 from geotool.export.charts import plot_trade_off
 from geotool.results.plan import Plan
@@ -31,6 +31,10 @@ class MatrixJob(Job):
         self.carrier = self.vehicle(self.table.get("vehicle", "ambulance"))
         if self.carrier.kind == "ambulance" or self.carrier.on_paths:
             self.layers.roads(self.scenario)
+        if self.carrier.helicopter:
+            self.layers.landing_sites(self.carrier.helicopter)
+        if "max_min" in self.table:
+            check_number("max_min", self.table["max_min"], positive=True)
         self.cells, self.weights = self.layers.demand(self.table.get("demand", "population"))
         return f"{len(self.cells):,} demand cells, by {self.carrier.name}"
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from data_pipeline.demand.grid import make_grid
 from data_pipeline.demand.incidents import count_incidents
 from data_pipeline.errors import DataWarning, InputError
+from data_pipeline.read.incidents import read_incidents
 
 CORNER = np.array([500_030, 5_200_070])
 
@@ -90,6 +91,17 @@ def test_incidents_count_once_on_borders_and_are_reported_outside():
 
 
 def test_montgomerys_strays_do_not_stretch_the_grid(shared):
-    with pytest.warns(DataWarning, match="Left out 19"):
+    with pytest.warns(DataWarning, match="Left out 15|not stretch to 4"):
         cells = make_grid(shared / "data/montgomery_911/calls.csv.gz", size_m=1000)
-    assert len(cells) < 2500
+    assert cells.to_crs(4326).total_bounds == pytest.approx([-75.73, 39.96, -75, 40.48], abs=0.02)
+
+
+def test_a_few_calls_from_an_islet_are_kept_but_do_not_stretch_the_grid():
+    town = np.random.default_rng(0).uniform(0, 5000, (40_000, 2))
+    places = shapely.points(CORNER + np.vstack([town, [[25_000, 0]] * 3]))
+    calls = read_incidents(gpd.GeoDataFrame(geometry=places, crs=32632))
+    assert len(calls) == 40_003
+    with pytest.warns(DataWarning, match="not stretch to 3"):
+        cells = make_grid(calls, size_m=1000)
+    with pytest.warns(DataWarning, match=r"ids 40000, 40001, 40002\)"):
+        assert count_incidents(cells, calls).sum() == 40_000

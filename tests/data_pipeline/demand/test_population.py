@@ -12,7 +12,6 @@ from data_pipeline.demand import from_raster
 from data_pipeline.demand.grid import make_grid
 from data_pipeline.demand.population import (
     count_population,
-    population_centres,
     population_outline,
     spread_population,
 )
@@ -118,7 +117,7 @@ def test_cells_smaller_than_a_pixel_share_it_and_stand_within_themselves(raster)
 
 def test_centres_are_weighted_and_missing_where_nobody_lives(raster):
     cells = on_pixels(shapely.box(0, 0, 2, 1), shapely.box(2, 0, 3, 1)).set_axis(["a", "b"])
-    centres = population_centres(cells, raster([[10, 30, 0]]))
+    centres = spread_population(cells, raster([[10, 30, 0]])).drop(columns="population")
     assert centre_in_pixels(centres.loc[["a"]])[0] == pytest.approx((1.25, 0.5))
     assert centres.loc["b"].isna().all()
 

@@ -136,8 +136,8 @@ def test_reading_twice_changes_nothing(read):
     pd.testing.assert_frame_equal(read_incidents(calls), calls)
 
 
-def test_montgomery_loses_its_19_strays(shared):
-    with pytest.warns(DataWarning, match="Left out 19 of the 99,492"):
+def test_montgomery_loses_its_far_strays(shared):
+    with pytest.warns(DataWarning, match="Left out 15 of the 99,492"):
         calls = read_incidents(shared / "data/montgomery_911/calls.csv.gz")
     assert calls.total_bounds == pytest.approx([-75.7, 40.0, -75.0, 40.5], abs=0.1)
     assert calls["time"].max() == pd.Timestamp("2016-08-24 11:17:02")
@@ -152,3 +152,8 @@ def test_the_shifted_swiss_row_is_reported_by_number(shared):
 def test_virginia_beach_is_month_first(shared):
     calls = read_incidents(shared / "data/virginia_beach/cardiac_arrests.csv")
     assert (len(calls), calls["time"].max()) == (2706, pd.Timestamp("2019-06-30"))
+
+
+def test_a_severity_option_that_is_no_mapping_is_refused(read):
+    with pytest.raises(InputError, match="severity must be a mapping"):
+        read("severity", "red", severity=["red"])

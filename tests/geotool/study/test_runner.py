@@ -1,17 +1,13 @@
 import json
 
 import geopandas as gpd
+import numpy as np
 import pytest
+import rasterio
+import rasterio.shutil
 
 import geotool as gt
-from geotool.study import runner, vehicles
-
-
-@pytest.fixture
-def solve(valley, monkeypatch):
-    """Run the study without drawing its results, which have tests of their own."""
-    monkeypatch.setattr(runner, "export_study", lambda *_, **__: None)
-    return lambda: gt.run_study(valley.study, out=valley.out)
+from geotool.study import files, vehicles
 
 
 def test_a_study_gives_the_outputs_of_the_design(valley):
@@ -112,6 +108,42 @@ def test_a_file_named_by_a_scenario_is_an_input_too(valley, solve):
     assert solve()["one"].objective == pytest.approx(600)
     valley.write_points("slide.gpkg", [1.2])
     assert solve()["one"].objective == pytest.approx(500)
+
+
+def test_a_file_that_changes_during_a_run_leaves_no_stale_matrix(valley, solve, monkeypatch):
+    def edited_meanwhile(self, *arguments):
+        valley.write_road(30)
+        return times(self, *arguments)
+
+    times = vehicles.Travel.times
+    with monkeypatch.context() as patch:
+        patch.setattr(vehicles.Travel, "times", edited_meanwhile)
+        assert solve()["one"].objective == pytest.approx(600)
+    assert solve()["one"].objective == pytest.approx(500)
+
+
+def test_the_tiles_behind_a_mosaic_are_inputs_too(valley, solve):
+    def shake(intensity):
+        place = rasterio.Affine(20_000, 0, 495_000, 0, -20_000, 5_010_000)
+        with rasterio.open(tile, "w", "GTiff", 1, 1, 1, 32632, place, "float32") as raster:
+            raster.write(np.full((1, 1, 1), intensity))
+
+    tile = valley.folder / "tile.tif"
+    shake(0)
+    rasterio.shutil.copy(tile, valley.folder / "shaking.vrt", driver="VRT")
+    hazard = 'hazard = "shaking.vrt"\nhazard_factors = [[0, 1], [1, 0.5]]'
+    valley.edit("speed_factor = 0.5", hazard, add='scenario = "quake"')
+    assert solve()["one"].objective == pytest.approx(600)
+    shake(1)
+    assert solve()["one"].objective == pytest.approx(500)
+
+
+def test_the_roads_are_digested_once_for_all_matrices(valley, solve, monkeypatch):
+    digested = []
+    monkeypatch.setattr(files, "checksum", lambda file: digested.append(file.name) or "")
+    valley.edit("max_cover", "robust_cover")
+    solve()
+    assert digested == ["roads.gpkg"]
 
 
 @pytest.mark.parametrize("damaged", ["matrix.times", "warnings.json"])

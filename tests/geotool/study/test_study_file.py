@@ -1,4 +1,5 @@
 import re
+import unicodedata
 
 import pytest
 
@@ -39,6 +40,15 @@ import geotool as gt
         ("[plans.one]", "[plans]", "Put [plans.NAME] above"),
         ("[grid]", "[vehicles.ambulance]\nturnout = 1\n[grid]", "Did you mean 'turnout_min'"),
         ("[grid]", '[vehicles.own]\ntype = "helicopter"\n[grid]', "needs cruise_kmh"),
+        ("[grid]", '[vehicles.walking]\npaths = "no"\n[grid]', "paths must be true or false"),
+        ("p = 1", 'p = 1\nmax_min = "ten"', "max_min must be a number"),
+        ("[grid]", 'towns = "homes.gpkg"\n[grid]', "[data] towns: has no names"),
+        ("[grid]", 'hospitals = { path = "homes.gpkg", encoding = "x" }\n[grid]', "encoding='x'"),
+        (
+            'model = "max_cover"\np = 1\nwithin_min = 2.5',
+            'model = "schedule_processing"\nrule = 1',
+            "rule must be a list",
+        ),
     ],
 )
 def test_a_mistake_is_named_with_its_mend(valley, old, new, message):
@@ -53,6 +63,20 @@ def test_a_study_from_notepad_with_a_windows_path_is_read(valley, encoding):
     text = valley.edit("region.gpkg", r"données\région.gpkg").read_text(encoding="utf-8")
     valley.study.write_text(text, encoding=encoding, newline="\r\n")
     assert gt.check_study(valley.study)["Population"] == "650 people in 4 cells"
+
+
+def test_a_pasted_study_finds_a_path_with_an_apostrophe_and_accents_from_a_mac(valley):
+    folder = valley.folder / unicodedata.normalize("NFD", "l'été")
+    folder.mkdir()
+    (valley.folder / "region.gpkg").rename(folder / "region.gpkg")
+    valley.edit('= "region.gpkg"', '=\N{NO-BREAK SPACE}"l\'été\\region.gpkg"  # it\'s "new"')
+    assert gt.check_study(valley.study)["Population"] == "650 people in 4 cells"
+
+
+def test_a_region_of_points_is_their_hull(valley):
+    found = gt.check_study(valley.edit("region.gpkg", "homes.gpkg"))
+    assert found["Population"] == "650 people in 4 cells"
+    assert found["Plan one"].startswith("max_cover: 10 candidate sites")
 
 
 def test_a_layer_in_the_wrong_place_is_refused(valley):

@@ -1,0 +1,133 @@
+"""The models that take more than one matrix, each run from a study of the valley.
+
+A hospital stands at km 0.5, a landing field at km 4.5 and a station at km 9.5. The helicopter
+"quick" takes half a minute for a kilometre, and no time to start or land.
+"""
+
+import pytest
+import shapely
+
+import geotool as gt
+from geotool.study import layers, runner
+
+LAYERS = """\
+hospitals = "hospitals.gpkg"
+incidents = "calls.gpkg"
+landing_sites = "field.gpkg"
+
+[vehicles.quick]
+type = "H145"
+cruise_kmh = 120
+startup_min = 0
+takeoff_min = 0
+landing_min = 0
+
+[grid]"""
+BY_AIR = 'helicopter = "quick"\ncandidates.helicopter = "stations.gpkg"\n'
+RESCUE = 'casualties = "hurt.gpkg"\nvehicles = "stations.gpkg"\n'
+
+
+@pytest.fixture
+def plan(valley, solve):
+    valley.write_points("hospitals.gpkg", [0.5], id=["H1"], beds=[10])
+    valley.write_points("hurt.gpkg", [4.5], severity=[3], chance=[0.9])
+    times = ["2025-01-15 12:00", "2025-02-15 12:00"]
+    valley.write_points("calls.gpkg", [2.5, 4.5], time=times, severity=["red", "red"])
+    valley.write("field.gpkg", [shapely.box(504_450, 5_000_450, 504_550, 5_000_550)])
+
+    def run(model, keys):
+        valley.edit("[grid]", LAYERS, add=f'[plans.two]\nmodel = "{model}"\n{keys}')
+        return solve()["two"]
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "objective"),
+    [
+        # One depot reaches 350 people, which without a second counts for half.
+        (
+            "air_ground_cover",
+            'candidates.ambulance = "stations.gpkg"\nbudget = 10\nwithin_min = 5.5',
+            175,
+        ),
+        # Only those at the station gain by flying: a minute to board, and 4.5 in the air.
+        ("locate_transfer_points", "p = 1", 200 * 2 + 300 * 4 + 50 * 5.5),
+        # 300 people come by road, and the 300 at the field by air in 2.5 + 2 minutes.
+        (
+            "locate_trauma_system",
+            'scenario = "quake"\nwithin_min = 5\np_centres = 1\np_helicopters = 1',
+            600,
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:No plan covers")
+def test_air_and_ground(plan, model, keys, objective):
+    assert plan(model, BY_AIR + keys).objective == pytest.approx(objective, rel=0.01)
+
+
+def test_the_report_states_a_cost_column_by_its_name(valley, plan, monkeypatch):
+    report = {}
+    monkeypatch.setattr(runner, "export_study", lambda *_, **options: report.update(options))
+    valley.write_points("stations.gpkg", [9.5], rent=[7])
+    plan("locate_transfer_points", BY_AIR + 'budget = 9\ncosts.helicopter = "rent"')
+    assert "costs = {helicopter = rent}" in report["assumptions"]["Settings of two"]
+
+
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [("locate_helicopters", "p = 1\ncandidates"), ("replay", "sites")],
+)
+def test_dispatch_flies_the_studys_own_type(plan, model, keys):
+    calls = plan(model, f'helicopters = "quick"\n{keys} = "stations.gpkg"').demand
+    assert calls["minutes"].tolist() == pytest.approx([3.5, 2.5], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("model", "reached_min"),
+    [("schedule_stabilization", 1 + 10), ("schedule_survival", 10), ("schedule_processing", 10)],
+)
+def test_a_schedule_drives_on_the_scenarios_roads(plan, model, reached_min):
+    casualties = plan(model, RESCUE + 'scenario = "quake"').casualties
+    assert casualties["reached_min"].tolist() == pytest.approx([reached_min], rel=0.01)
+
+
+def test_a_schedule_flies_the_studys_own_type(valley, plan):
+    valley.write_points("stations.gpkg", [9.5], type=["helicopter"], startup_min=[0])
+    casualties = plan("schedule_stabilization", RESCUE + 'helicopter = "quick"').casualties
+    assert casualties["reached_min"].tolist() == pytest.approx([2.5], abs=0.1)
+
+
+def test_a_schedules_own_table_is_found_beside_the_study(valley, plan):
+    (valley.folder / "periods.csv").write_text("start_min,speed_factor\n0,0.25\n")
+    casualties = plan("schedule_stabilization", RESCUE + 'periods = "periods.csv"').casualties
+    assert casualties["reached_min"].tolist() == pytest.approx([1 + 20], rel=0.01)
+
+
+def test_a_stress_test_draws_for_each_plan(plan):
+    test = plan("stress_test", 'plans = ["one"]\ncasualties = 2\ndraws = 3\nscenario = "quake"')
+    assert len(test.draws) == 3
+
+
+def test_check_names_the_vehicle_keys_that_a_model_does_not_use(valley, plan):
+    plan("locate_transfer_points", f"p = 1\n{BY_AIR.replace('quick', 'H145')}")
+    valley.study.write_text(valley.study.read_text() + "[vehicles.H145]\nturnout_min = 3")
+    assert "does not use turnout_min of [vehicles.H145]" in gt.check_study(valley.study)["Plan two"]
+
+
+def test_no_file_is_read_twice(plan, monkeypatch):
+    read = []
+
+    def noting(reader):
+        def call(source, **options):
+            read.append(source.name)
+            return reader(source, **options)
+
+        call.__wrapped__ = reader
+        return call
+
+    monkeypatch.setattr(layers, "read_points", noting(gt.read_points))
+    monkeypatch.setitem(layers._READERS, "landing_sites", noting(gt.find_landing_sites))
+    again = '[plans.three]\nmodel = "evaluate"\nsites = "stations.gpkg"\nwithin_min = 9'
+    plan("locate_transfer_points", f'{BY_AIR}p = 1\n{again}\nvehicle = "H145"')
+    assert sorted(read) == ["field.gpkg", "hospitals.gpkg", "stations.gpkg"]
