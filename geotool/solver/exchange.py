@@ -2,22 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from geotool.solver.deadline import Deadline
-from geotool.solver.milp import Model, Variables, total
+from geotool.solver.milp import Model, Variables, scale_of, total
 from geotool.solver.rules import SiteRules
 
-Score: TypeAlias = Callable[[Bools], float]
+# A row for each move, with a one for each site that it opens.
+Moves: TypeAlias = sparse.csr_array
 # Groups of sites that gain something only when they open together.
 Bundles: TypeAlias = Sequence[Sequence[int]]
 
 _ROUNDING = 1e-12
+
+
+class Objective(Protocol):
+    """What a search maximises."""
+
+    def score(self, is_open: Bools) -> float:
+        """Score one set of sites."""
+
+    def scores_after(self, is_open: Bools, moves: Moves) -> Floats:
+        """Give the score after each move, made on its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +53,34 @@ class Limits:
         sites = np.flatnonzero(is_open)
         return all(rule.allows(sites) for rule in self.rules)
 
+    def allows_after(self, is_open: Bools, moves: Moves) -> Bools:
+        """Check each move, made on its own, against every rule."""
+
+        def totals(numbers: Floats | Bools) -> Floats:
+            return np.asarray(numbers[is_open].sum() + moves @ (numbers * ~is_open))
+
+        checks = [
+            (totals(rule.costs) <= rule.budget * (1 + 1e-9)) & (totals(rule.existing) >= rule.keep)
+            for rule in self.rules
+        ]
+        return np.asarray(np.all(checks, axis=0))
+
+    def certain(self) -> Bools:
+        """Mark the sites that every allowed set has."""
+        kept = [rule.existing & (rule.keep == rule.existing.sum()) for rule in self.rules]
+        return np.asarray(np.any(kept, axis=0))
+
+    def barred(self) -> Bools:
+        """Mark the sites that are too dear even on their own."""
+        dear = [rule.costs > rule.budget * (1 + 1e-9) for rule in self.rules]
+        return np.asarray(np.any(dear, axis=0))
+
     def constrain(self, model: Model, is_open: Variables) -> None:
         """Add every rule to a model."""
         for rule in self.rules:
             if rule.budget < rule.costs.sum():
-                model += total(is_open, rule.costs) <= rule.budget
+                scale = scale_of(rule.costs)
+                model += total(is_open, rule.costs / scale) <= rule.budget / scale
             if rule.keep:
                 model += total(is_open[rule.existing]) >= rule.keep
 
@@ -58,83 +93,100 @@ class Limits:
         return is_open
 
 
-def changed(is_open: Bools, *, opening: Sequence[int] = (), closing: Sequence[int] = ()) -> Bools:
-    """Copy a set of sites with some opened and some closed."""
+def as_moves(bundles: Bundles, site_count: int) -> Moves:
+    """Make a move of each bundle."""
+    starts = np.cumsum([0, *map(len, bundles)])
+    sites = np.array([site for bundle in bundles for site in bundle], dtype=np.intp)
+    return sparse.csr_array((np.ones(len(sites)), sites, starts), shape=(len(bundles), site_count))
+
+
+def opened(is_open: Bools, sites: Sequence[int] | Ints) -> Bools:
+    """Copy a set of sites, with these open as well."""
     trial = is_open.copy()
-    trial[list(closing)] = False
-    trial[list(opening)] = True
+    trial[np.asarray(sites, dtype=np.intp)] = True
     return trial
 
 
-def is_higher(score: float, other: float) -> bool:
-    """Tell a real gain from rounding."""
-    return score > other + _ROUNDING * abs(other)
+def closed(is_open: Bools, site: int) -> Bools:
+    """Copy a set of sites, with this one closed."""
+    trial = is_open.copy()
+    trial[site] = False
+    return trial
 
 
 def grow(
-    score: Score, limits: Limits, is_open: Bools, bundles: Bundles, deadline: Deadline
+    objective: Objective, limits: Limits, is_open: Bools, bundles: Bundles, deadline: Deadline
 ) -> Bools:
     """Keep opening the site or bundle that gains most for its cost, while any gains."""
-    moves = [*((site,) for site in range(len(is_open))), *bundles]
+    every_move = as_moves([*((site,) for site in range(len(is_open))), *bundles], len(is_open))
     while True:
-        now, best_rate, best = score(is_open), 0.0, is_open
-        for move in moves:
-            trial = changed(is_open, opening=move)
-            then = score(trial)
-            if is_higher(then, now):
-                rate = (then - now) / max(limits.costs[trial & ~is_open].sum(), _ROUNDING)
-                if rate > best_rate and limits.allows(trial):
-                    best_rate, best = rate, trial
-        if best is is_open or deadline.expired:
-            return best
-        is_open = best
+        now, moves = objective.score(is_open), every_move[limits.allows_after(is_open, every_move)]
+        gains = objective.scores_after(is_open, moves) - now
+        gains[gains <= _rounding(now)] = 0
+        if not gains.any():
+            return is_open
+        rates = gains / np.maximum(moves @ (limits.costs * ~is_open), _ROUNDING)
+        is_open = opened(is_open, moves[[rates.argmax()]].indices)
+        if deadline.expired:
+            return is_open
 
 
-def prune(score: Score, limits: Limits, is_open: Bools) -> Bools:
+def prune(objective: Objective, limits: Limits, is_open: Bools) -> Bools:
     """Close the sites that add nothing, the dearest first."""
-    now = score(is_open)
+    now = objective.score(is_open)
     sites = np.flatnonzero(is_open)
     for site in sites[np.argsort(-limits.costs[sites], kind="stable")].tolist():
-        trial = changed(is_open, closing=[site])
-        if limits.allows(trial) and not is_higher(now, score(trial)):
+        trial = closed(is_open, site)
+        if limits.allows(trial) and objective.score(trial) >= now - _rounding(now):
             is_open = trial
     return is_open
 
 
 def swap(
-    score: Score,
+    objective: Objective,
     limits: Limits,
     is_open: Bools,
     deadline: Deadline,
     *,
-    tie_break: Score | None = None,
+    tie_break: Callable[[Bools], float] | None = None,
 ) -> Bools:
     """Move sites to others of their kind while the score rises.
 
-    With a `tie_break`, a move that keeps the score and costs no more is taken if that one rises.
+    With a `tie_break`, no move may cost more, and one that keeps the score is made if that rises.
     """
-    now = score(is_open)
-    now_tied = tie_break(is_open) if tie_break else 0.0
-    improved = True
-    while improved and not deadline.expired:
-        improved = False
-        for site in np.flatnonzero(is_open).tolist():
+    singles = sparse.eye_array(len(is_open), format="csr")
+    while True:
+        before = is_open
+        for site in np.flatnonzero(is_open & ~limits.certain()).tolist():
             if deadline.expired:
-                break
-            for trial in _moves(limits, is_open, site, may_cost_more=tie_break is None):
-                then = score(trial)
-                if is_higher(now, then):
-                    continue
-                then_tied = tie_break(trial) if tie_break else 0.0
-                better = is_higher(then, now) or is_higher(then_tied, now_tied)
-                if better and limits.allows(trial):
-                    is_open, now, now_tied, improved = trial, then, then_tied, True
-    return is_open
+                return is_open
+            rest, now = closed(is_open, site), objective.score(is_open)
+            fits = ~is_open & (limits.kinds == limits.kinds[site])
+            if tie_break:
+                fits &= limits.costs <= limits.costs[site]
+            others = np.flatnonzero(fits & limits.allows_after(rest, singles))
+            gains = objective.scores_after(rest, singles[others]) - now
+            if (gains > _rounding(now)).any():
+                is_open = opened(rest, [others[gains.argmax()]])
+            elif tie_break:
+                tied = (opened(rest, [other]) for other in others[gains >= -_rounding(now)])
+                is_open = _best_tied(is_open, tied, tie_break, deadline)
+        if is_open is before:
+            return is_open
 
 
-def _moves(limits: Limits, is_open: Bools, site: int, *, may_cost_more: bool) -> Iterator[Bools]:
-    others = ~is_open & (limits.kinds == limits.kinds[site])
-    if not may_cost_more:
-        others &= limits.costs <= limits.costs[site]
-    for other in np.flatnonzero(others).tolist():
-        yield changed(is_open, opening=[other], closing=[site])
+def _best_tied(
+    best: Bools, tied: Iterable[Bools], tie_break: Callable[[Bools], float], deadline: Deadline
+) -> Bools:
+    highest = tie_break(best)
+    for trial in tied:
+        if deadline.expired:
+            break
+        if (value := tie_break(trial)) > highest + _rounding(highest):
+            best, highest = trial, value
+    return best
+
+
+def _rounding(score: float) -> float:
+    """Give the least difference from this score that is real."""
+    return _ROUNDING * abs(score)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -81,21 +81,21 @@ def air_ground_cover(
         legs = Modes(sites, standard)
         obstacles = legs.obstacles()
         points = np.flatnonzero(_coverable(legs, weight, obstacles))
-        clauses, routes = legs.clauses(weight, points), list(dict.fromkeys(legs.routes(points)))
+        clauses = replace(legs.clauses(weight, points), theta=theta)
+        routes = list(dict.fromkeys(legs.routes(points)))
 
         greedy, gap = method == "greedy", check_number("max_gap", max_gap)
         stages = Stages(clauses, limits, routes, deadline, solver, gap, greedy)
-        choice = stages.cheapest_cover() if budget is None else stages.best_cover(theta)
+        choice = stages.cheapest_cover() if budget is None else stages.best_cover()
 
         def promptness(is_open: Bools) -> float:
             arrival = legs.first_arrival(is_open, points)
             return -float(weight[points] @ np.minimum(arrival, hospital_within_min))
 
-        # Stage 1 must keep both levels, whatever θ is.
-        score = partial(clauses.score, theta=0.5 if budget is None else theta)
         is_open = choice.is_open
         if not greedy:
-            is_open = swap(score, limits, is_open, deadline, tie_break=promptness)
+            kept = clauses.unweighted() if budget is None else clauses
+            is_open = swap(kept, limits, is_open, deadline, tie_break=promptness)
 
     demand = legs.trips(is_open)
     demand.insert(0, "weight", weight)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 import pulp
 
-from data_pipeline.arrays import Bools
+from data_pipeline.arrays import Bools, Ints
 from geotool.solver.clauses import Clauses
 from geotool.solver.deadline import Deadline
 from geotool.solver.exchange import Bundles, Choice, Limits, grow, prune, swap
@@ -17,6 +18,7 @@ from geotool.solver.milp import (
     Solver,
     Variables,
     add_variables,
+    scale_of,
     set_start,
     solve,
     total,
@@ -40,38 +42,44 @@ class Stages:
         """Minimise the cost of giving every point the highest level that any plan gives it."""
         clauses, costs = self.clauses, self.limits.costs
         wanted = clauses.levels(np.ones(len(costs), dtype=bool))
+        # Half a cover is no answer, so this ignores the deadline.
+        start = self.limits.cheapest()
+        for objective in replace(clauses, theta=0.5), clauses.unweighted():
+            start = grow(objective, self.limits, start, self.bundles, Deadline(None))
+        start = prune(clauses.unweighted(), self.limits, start)
 
         model, is_open, works = self._start_model(pulp.LpMinimize)
-        model += total(is_open, costs)
-        for group, sites, entries in clauses.each_row():
-            if wanted[group]:
-                model += total(works[sites], np.minimum(entries, wanted[group])) >= int(
-                    wanted[group]
-                )
+        scale = scale_of(costs)
+        model += total(is_open, costs / scale)
+        for group, sites, entries in self._rows_in_time():
+            if level := int(wanted[group]):
+                model += total(works[sites], np.minimum(entries, level)) >= level
 
-        start = self._greedy_choice(theta=0.5)
-        if (clauses.levels(start) < wanted).any():  # Time ran out before the cover was whole.
-            start = prune(partial(clauses.score, theta=0.5), self.limits, np.ones_like(start))
         found, bound = self._solve(model, is_open, start)
         best = min(start, found, key=lambda chosen: costs[chosen].sum())
-        return Choice(best, max(bound, float(costs[self.limits.cheapest()].sum())))
+        least = float(costs[self.limits.cheapest()].sum())
+        return Choice(prune(clauses.unweighted(), self.limits, best), max(bound * scale, least))
 
-    def best_cover(self, theta: float = 1.0) -> Choice:
+    def best_cover(self) -> Choice:
         """Maximise θ × weight covered at all + (1 − θ) × weight covered to the standard."""
-        clauses, score = self.clauses, partial(self.clauses.score, theta=theta)
-        start = self._greedy_choice(theta)
+        clauses, limits = self.clauses, self.limits
+        score, theta = clauses.score, clauses.theta
+        # At θ = 0 a first depot would gain nothing, and the choice would never start.
+        progress = replace(clauses, theta=max(theta, 0.01))
+        start = grow(progress, limits, limits.cheapest(), self.bundles, self.deadline)
+        start = prune(progress, limits, start)
         if not self.greedy:
-            start = swap(score, self.limits, start, self.deadline.part(0.2))
+            start = swap(clauses, limits, start, self.deadline.part(0.2))
         ceiling = score(np.ones(len(start), dtype=bool))
         if score(start) >= ceiling:
-            return Choice(prune(score, self.limits, start), ceiling)
+            return Choice(prune(clauses, limits, start), ceiling)
 
         model, is_open, works = self._start_model(pulp.LpMaximize)
         share = clauses.weights / ceiling
         at_all = add_variables(model, "covered", len(share))
         standard = add_variables(model, "standard", len(share), whole=not self.greedy and theta < 1)
         model += theta * total(at_all, share) + (1 - theta) * total(standard, share)
-        for group, sites, entries in clauses.each_row():
+        for group, sites, entries in self._rows_in_time():
             model += at_all[group] <= total(works[sites])
             if theta < 1:
                 model += at_all[group] + standard[group] <= total(works[sites], entries)
@@ -80,9 +88,7 @@ class Stages:
 
         set_start(standard, (clauses.levels(start) == 2) * 1)
         found, bound = self._solve(model, is_open, start)
-        return Choice(
-            prune(score, self.limits, max(start, found, key=score)), min(bound, 1) * ceiling
-        )
+        return Choice(prune(clauses, limits, max(start, found, key=score)), min(bound, 1) * ceiling)
 
     def _start_model(self, sense: int) -> tuple[Model, Variables, Variables]:
         model = pulp.LpProblem("multimodal_cover", sense)
@@ -90,11 +96,9 @@ class Stages:
         self.limits.constrain(model, is_open)
         return model, is_open, self.clauses.working_sites(model, is_open)
 
-    def _greedy_choice(self, theta: float) -> Bools:
-        # At θ = 0 a first depot would gain nothing, and the choice would never start.
-        progress = partial(self.clauses.score, theta=max(theta, 0.01))
-        grown = grow(progress, self.limits, self.limits.cheapest(), self.bundles, self.deadline)
-        return prune(progress, self.limits, grown)
+    def _rows_in_time(self) -> Iterator[tuple[int, Ints, Ints]]:
+        """Yield the clauses until the deadline. A model that lacks some is never solved."""
+        return takewhile(lambda _: not self.deadline.expired, self.clauses.each_row())
 
     def _solve(self, model: Model, is_open: Variables, start: Bools) -> tuple[Bools, float]:
         set_start(is_open, start * 1)

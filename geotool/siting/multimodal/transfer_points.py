@@ -19,7 +19,8 @@ from geotool.solver.clauses import NO_SITES, Clause, Clauses
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 from geotool.solver.exchange import swap
 from geotool.solver.milp import Solver
-from geotool.solver.relay import Relay, least_total_time
+from geotool.solver.relay import Relay
+from geotool.solver.relay_search import least_total_time
 
 
 def locate_transfer_points(
@@ -79,7 +80,7 @@ def locate_transfer_points(
             admit_by = check_number("within_min", within_min) + ROUNDING_MIN
             clauses = _clauses(sites, relay, admit_by)
             choice = Stages(clauses, limits, relay.pairs(), deadline, solver, gap).best_cover()
-            is_open = swap(clauses.score, limits, choice.is_open, deadline, tie_break=relay.score)
+            is_open = swap(clauses, limits, choice.is_open, deadline, tie_break=relay.score)
 
     demand = _trips(sites, everyone, is_open, admit_by)
     label, share = label_demand(weights), float(weight @ demand["covered"] / weight.sum())

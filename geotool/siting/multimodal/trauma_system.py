@@ -71,7 +71,7 @@ def locate_trauma_system(
         pairs = {(bases[fly[:, j].argmin()], centres[by_air[j].argmin()]) for j in points}
         gap = check_number("max_gap", max_gap)
         choice = Stages(clauses, limits, sorted(pairs), deadline, solver, gap).best_cover()
-        is_open = swap(clauses.score, limits, choice.is_open, deadline, tie_break=promptness)
+        is_open = swap(clauses, limits, choice.is_open, deadline, tie_break=promptness)
 
     demand = _trips(sites, is_open, admit_by)
     demand.insert(0, "weight", weight)

@@ -74,3 +74,32 @@ def test_the_trauma_system_equals_enumeration(seed):
     assert (plan.objective, plan.status) == (best, "optimal")
     minutes = allowed[chosen(plan, "helicopter"), chosen(plan, "trauma_centre")]
     assert plan.demand["minutes"].tolist() == minutes.tolist()
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_least_total_time_with_uneven_costs_existing_sites_and_cut_roads(seed, monkeypatch):
+    if seed % 4 == 3:  # As if the budget bought too many sets of bases to list.
+        monkeypatch.setattr("geotool.solver.relay_search._MOST_SETS", 0)
+    rng = np.random.default_rng(seed)
+    legs, _ = random_legs(seed, points=16, bases=4, pads=5)
+    legs["demand_to_hospital_by_road"][: seed % 3] = inf
+    legs["demand_to_transfer"][rng.random((16, 5)) < 0.3] = inf
+    weights, budget = rng.lognormal(0, 2, 16), rng.uniform(10, 16)
+    base_costs, pad_costs = rng.uniform(2, 6, 4), rng.integers(0, 4, 5) * 0.7
+    kept_bases, kept_pads, moves = [{0, 1}, set()][seed % 2], {0, 4}, int(seed % 5 > 0)
+    best = min(
+        weights @ transfer_minutes(legs, bases, pads)
+        for bases, pads in product(subsets(4), subsets(5))
+        if base_costs[list(bases)].sum() + pad_costs[list(pads)].sum() <= budget
+        and len(kept_bases - set(bases)) <= 1
+        and len(kept_pads - set(pads)) <= moves
+    )
+    plan = gt.locate_transfer_points(
+        gt.AirGroundTimes(**legs),
+        weights,
+        budget=budget,
+        costs={"helicopter": base_costs, "transfer_point": pad_costs},
+        existing={"helicopter": list(kept_bases), "transfer_point": list(kept_pads)},
+        max_moves={"helicopter": 1, "transfer_point": moves},
+    )
+    assert (plan.objective, plan.status) == (pytest.approx(best), "optimal")
