@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
 from data_pipeline.roads.groups import row_starts
 from data_pipeline.roads.hierarchy import Hierarchy
@@ -50,6 +50,9 @@ class Search:
         swept = hierarchy.above(target_ranks.ravel())
         number = (np.cumsum(climbed | swept) - 1).astype(np.int32)
         self._count = int(number[-1]) + 1
+        self._climbed = climbed[climbed | swept]
+        # Work space that a finished block leaves for the next: fresh memory is slow to touch.
+        self._spare: list[Floats] = []
         self._sources = Doors(number[source_ranks], sources.minutes)
         self._targets = Doors(number[target_ranks], targets.minutes)
 
@@ -71,17 +74,21 @@ class Search:
         climb, descent, targets = self._climb, self._descent, self._targets
         door, door_min = self._sources.vertex[sources], self._sources.minutes[sources]
         table = np.empty((len(door), len(targets.vertex)))
-        reached = np.empty((self._count, LANES))
+        try:
+            reached = self._spare.pop()
+        except IndexError:
+            reached = np.empty((self._count, LANES))
         heap_min, heap_vertex = np.empty(len(climb.other) + 2), np.empty(len(climb.other) + 2, int)
         for start in range(0, len(door), LANES):
             batch = slice(start, start + LANES)
-            reached.fill(np.inf)
+            reached[self._climbed] = np.inf
             _climb(
                 *(climb.first, climb.other, climb.minutes, door[batch], door_min[batch]),
                 *(max_min, heap_min, heap_vertex, reached),
             )
-            _descend(descent.first, descent.other, descent.minutes, reached)
+            _descend(descent.first, descent.other, descent.minutes, self._climbed, reached)
             _arrive(targets.vertex, targets.minutes, reached, table[batch])
+        self._spare.append(reached)
         return table
 
 
@@ -140,9 +147,12 @@ def _pop(times: Floats, vertices: Ints, size: np.int64) -> np.int64:
 
 
 @kernel
-def _descend(first: Ints, tail: Ints, minutes: Floats, reached: Floats) -> None:
+def _descend(first: Ints, tail: Ints, minutes: Floats, climbed: Bools, reached: Floats) -> None:
     """Pass the times down from the highest vertex to the lowest, in all lanes together."""
     for vertex in range(len(reached) - 1, -1, -1):
+        if not climbed[vertex]:  # Clearing it only now saves a pass through the memory.
+            for lane in range(reached.shape[1]):
+                reached[vertex, lane] = np.inf
         for arc in range(first[vertex], first[vertex + 1]):
             above, step = tail[arc], minutes[arc]
             for lane in range(reached.shape[1]):
