@@ -119,7 +119,7 @@ def failures(layout: Layout, kind: str, chance: float | bool, seed: int) -> Bool
 
     With one seed, what fails at a lower chance also fails at a higher one.
     """
-    if not isinstance(chance, bool):
+    if not isinstance(chance, bool | np.bool_):
         chance = check_number(f"failed_{kind}", chance, at_most=1)
     if chance == 0:
         return np.zeros(len(layout.ends), dtype=bool)

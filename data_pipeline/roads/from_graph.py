@@ -14,7 +14,7 @@ from data_pipeline.geodesy import WGS84
 from data_pipeline.read.osm import Ways
 from data_pipeline.read.places import parse_crs, transform
 from data_pipeline.roads.build import STATED_LENGTH
-from data_pipeline.roads.rules import Rules
+from data_pipeline.roads.rules import Rules, is_one_way_by_default
 from data_pipeline.roads.tags import Columns, as_tags
 
 
@@ -108,8 +108,8 @@ def _follow_edges(tags: pd.DataFrame, table: pd.DataFrame) -> None:
     flags = table.reindex(columns=["reversed"])["reversed"]
     against = np.array([flag is True for flag in flags])
     tags.loc[against, "maxspeed:forward"] = tags.loc[against, "maxspeed:backward"]
-    # OSMnx makes a motorway two-way unless it is tagged otherwise.
-    tags.loc[against & (tags["highway"] == "motorway").to_numpy(), "highway"] = None
+    # OSMnx makes an untagged motorway or circular junction two-way.
+    tags.loc[against & is_one_way_by_default(tags), "highway"] = None
     tags["oneway"] = "yes"
 
 

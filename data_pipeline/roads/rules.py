@@ -65,10 +65,8 @@ class Rules:
         if self.network == "walk":
             return np.ones((len(tags), 2), dtype=bool)
         oneway = _first_given(tags, ("oneway:emergency", "oneway"))
-        implied = tags["junction"].isin(["roundabout", "circular"]) | (
-            tags["highway"] == "motorway"
-        )
-        only_along = oneway.isin(["yes", "true", "1"]) | (implied & oneway.isna())
+        implied = oneway.isna() & is_one_way_by_default(tags)
+        only_along = oneway.isin(["yes", "true", "1"]) | implied
         only_against = oneway.isin(["-1", "reverse"])
         return np.column_stack([~only_against, ~only_along])
 
@@ -85,6 +83,12 @@ class Rules:
         by_class = tags["highway"].map({**CLASS_KMH, **self.speeds_kmh}).to_numpy(dtype=float)
         guessed = np.isnan(tagged)
         return np.where(guessed, np.nan_to_num(by_class, nan=PATH_KMH)[:, None], tagged), guessed
+
+
+def is_one_way_by_default(tags: pd.DataFrame) -> Bools:
+    """Mark roundabouts and motorways."""
+    circles = tags["junction"].isin(["roundabout", "circular"])
+    return np.asarray(circles | (tags["highway"] == "motorway"))
 
 
 def is_bridge(tags: pd.DataFrame) -> Bools:

@@ -86,7 +86,7 @@ def download_roads(
     import osmnx
 
     margin_m = check_number("margin_m", margin_m)
-    Rules(network, speeds_kmh or {})  # Refuse a bad option before the wait.
+    rules = Rules(network, speeds_kmh or {})  # A bad option is refused before the wait.
     try:
         features = osmnx.features_from_polygon(_area(place, margin_m), {"highway": True})
     except InputError:
@@ -101,9 +101,21 @@ def download_roads(
         raise InputError(
             f"OpenStreetMap gave no roads for {name} ({error}). Check the name or the polygon."
         ) from error
-    lines = features[features.geom_type == "LineString"].droplevel(0)
-    roads = read_roads(lines.filter([*TAGS, "geometry"]), network=network, speeds_kmh=speeds_kmh)
+    roads = read_roads(_highways(features, rules), network=network, speeds_kmh=speeds_kmh)
     return replace(roads, credit=OSM_CREDIT)
+
+
+def _highways(features: gpd.GeoDataFrame, rules: Rules) -> gpd.GeoDataFrame:
+    """Keep of a download the ways that would be read from a file, as lines."""
+    is_way = features.index.get_level_values(0) == "way"
+    ways = features[is_way & features["highway"].isin(rules.classes)].droplevel(0)
+    if ways.empty:
+        raise InputError("OpenStreetMap has no roads in this area. Check the name or the polygon.")
+    # OSMnx makes a polygon of a ring road that has a tag such as historic or tourism.
+    shapes = np.array(ways.geometry.array)
+    rings = shapely.get_dimensions(shapes) == 2
+    shapes[rings] = shapely.boundary(shapes[rings])
+    return ways.filter([*TAGS, "geometry"]).set_geometry(shapes, crs=WGS84)
 
 
 def _read(source: Any, rules: Rules, columns: Columns, layer: str | None, crs: object) -> Roads:

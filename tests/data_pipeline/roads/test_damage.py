@@ -127,6 +127,7 @@ def test_roads_close_by_id_name_or_number(town, road):
 def test_bridges_and_tunnels_fail_apart(town):
     assert minutes(town.damaged(failed_tunnels=True), A, (1000, 2000)) == about(3)
     assert minutes(town.damaged(failed_bridges=True), A, B) == about(5)
+    assert minutes(town.damaged(failed_bridges=np.True_), A, B) == about(5)
     assert minutes(town.damaged(failed_bridges=True, failed_tunnels=1), A, B) == math.inf
 
 

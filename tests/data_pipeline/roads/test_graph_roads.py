@@ -69,6 +69,12 @@ def test_an_undirected_graph_keeps_its_one_way_streets(tmp_path):
     assert (minutes(graph, A, B), minutes(graph, B, A)) == about((5, 1))
 
 
+def test_a_circular_junction_of_a_graph_is_one_way(tmp_path):
+    ways = [*TOWN[::2], TOWN[3], ([A, B], STREET | {"junction": "circular"})]
+    graph = ox.graph_from_xml(osm_file(tmp_path, *ways), simplify=False)
+    assert (minutes(graph, A, B), minutes(graph, B, A)) == about((1, 5))
+
+
 def test_merged_speeds_are_not_averaged(tmp_path):
     fast = ([A, (715, 0)], STREET | {"maxspeed": "100"})
     slow = ([(715, 0), (1430, 0)], STREET | {"maxspeed": "20"})
@@ -183,6 +189,13 @@ def test_a_download_passes_the_same_filter_and_changes_no_setting(server, place)
     assert (minutes(roads, A, (1100, 300)), minutes(roads, B, A)) == about((1.4, 5))
     assert sorted(roads.to_frame()["way"]) == [1, 2, 3, 4, 6]
     assert "OpenStreetMap" in roads.credit
+
+
+def test_a_download_keeps_a_ring_road_that_osmnx_takes_for_an_area(server, monkeypatch):
+    ring = [A, B, (1000, 500), (0, 500), A]
+    monkeypatch.setitem(globals(), "TOWN", [(ring, STREET | {"historic": "yes", "oneway": "yes"})])
+    roads = download_roads(AREA)
+    assert (minutes(roads, A, B), minutes(roads, B, A)) == about((1, 2))
 
 
 def test_an_unknown_place_is_named(server):
