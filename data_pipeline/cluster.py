@@ -85,10 +85,10 @@ def _run_on_cluster(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         loaded = client.submit(pickle.loads, dumps(shared), pure=False)
-    waiting = {
-        client.submit(partial(_call, function, item), loaded, pure=False): position
-        for position, item in enumerate(items)
-    }
+        waiting = {
+            client.submit(partial(_call, function, item), loaded, pure=False): position
+            for position, item in enumerate(items)
+        }
     try:
         for future in as_completed(waiting, loop=client.loop):
             receive(waiting.pop(future), future.result())

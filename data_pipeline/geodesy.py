@@ -54,6 +54,14 @@ def great_circle_km(start: Floats, end: Floats) -> Floats:
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
+def line_km(line: shapely.LineString | None) -> float:
+    """Measure a line of longitudes and latitudes. No line has a length of NaN."""
+    if line is None:
+        return np.nan
+    points = shapely.get_coordinates(line)
+    return float(great_circle_km(points[:-1], points[1:]).sum())
+
+
 def metric_crs(lonlat: Floats) -> pyproj.CRS:
     """Choose a CRS in metres for these places: their UTM zone, or an equal-area one of their own.
 

@@ -10,12 +10,12 @@ from scipy.optimize import minimize_scalar
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.errors import InputError, check_count, check_number, listed, suggest, warn
 from data_pipeline.read.layers import LayerSource, read_layer
-from data_pipeline.read.limits import check_matrix_size
 from data_pipeline.roads.matrix import route_matrix
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.sources import RoadSource, read_roads
 from data_pipeline.roads.speeds import WALKING_KMH
-from data_pipeline.travel.driving import join_roads
+from data_pipeline.travel.driving import plan_drives
+from data_pipeline.travel.trip_ends import read_places
 
 _FEWEST_CALLS = 10
 _FACTOR_RANGE = (0.1, 10.0)
@@ -125,12 +125,9 @@ def _trips(
     station_column: str | None,
     off_road_kmh: float,
 ) -> _Trips:
-    check_matrix_size(len(stations), len(incidents))
-    starts, ends = (
-        join_roads(roads, stations, "stations"),
-        join_roads(roads, incidents, "incidents"),
-    )
-    road_min = route_matrix(roads, starts.snaps, ends.snaps)
+    starts, ends = read_places(stations, "stations"), read_places(incidents, "incidents")
+    drives = plan_drives(roads, starts, ends, off_road_kmh)
+    road_min = route_matrix(roads, drives.starts.snaps, drives.ends.snaps)
     if station_column is not None:
         answered = _column(incidents, station_column, "station_column")
         known = answered.isin(stations.index)
@@ -140,7 +137,7 @@ def _trips(
                 f"{listed(answered[~known].unique())}. Mend or drop those calls."
             )
         road_min[stations.index.to_numpy()[:, None] != answered.to_numpy()] = np.inf
-    off_road_min = starts.off_road_min(off_road_kmh)[:, None] + ends.off_road_min(off_road_kmh)
+    off_road_min = drives.starts.off_road_min[:, None] + drives.ends.off_road_min
     return _Trips(road_min, off_road_min)
 
 

@@ -3,13 +3,12 @@
 import geopandas as gpd
 import numpy as np
 
-from data_pipeline.errors import InputError, check_number
-from data_pipeline.read.layers import LayerSource, read_layer
-from data_pipeline.read.limits import check_matrix_size
-from data_pipeline.roads.matrix import route_matrix
+from data_pipeline.errors import InputError
+from data_pipeline.read.layers import LayerSource
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.speeds import WALKING_KMH
-from data_pipeline.travel.driving import join_roads
+from data_pipeline.travel.driving import plan_drives
+from data_pipeline.travel.trip_ends import read_places
 
 
 def find_cut_off(
@@ -27,23 +26,11 @@ def find_cut_off(
     """
     if not isinstance(roads, Roads) or roads.scenario is None:
         raise InputError("Nobody is cut off on undamaged roads. Pass roads.damaged(...).")
-    off_road_kmh = check_number("off_road_kmh", off_road_kmh, positive=True)
-    origins, destinations = read_layer(origins), read_layer(destinations)
-    check_matrix_size(len(origins), len(destinations))
-    starts = join_roads(roads, origins, "origins")
-    ends = join_roads(roads, destinations, "destinations")
-    before, after = (
-        route_matrix(
-            network,
-            starts.snaps,
-            ends.snaps,
-            start_min=starts.off_road_min(off_road_kmh),
-            end_min=ends.off_road_min(off_road_kmh),
-        ).min(axis=0)
-        for network in (roads.undamaged(), roads)
-    )
+    starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
+    drives = plan_drives(roads, starts, ends, off_road_kmh)
+    before, after = (drives.minutes(state).min(axis=0) for state in (roads.undamaged(), roads))
     reached = np.isfinite(before)
-    return destinations.assign(
+    return ends.layer.assign(
         before_min=before,
         after_min=after,
         delay_min=after - np.where(reached, before, np.nan),

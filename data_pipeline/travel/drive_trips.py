@@ -6,14 +6,14 @@ import shapely
 
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import check_number
-from data_pipeline.geodesy import WGS84, great_circle_km
-from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.geodesy import WGS84, line_km
+from data_pipeline.read.layers import LayerSource
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.routes import route_lines
 from data_pipeline.roads.sources import RoadSource, read_roads
 from data_pipeline.roads.speeds import WALKING_KMH
-from data_pipeline.travel.driving import join_roads
 from data_pipeline.travel.pairs import Pairs, pair_positions
+from data_pipeline.travel.trip_ends import join_roads, read_places
 
 
 def drive_trips(
@@ -34,25 +34,22 @@ def drive_trips(
     """
     off_road_kmh = check_number("off_road_kmh", off_road_kmh, positive=True)
     turnout_min = check_number("turnout_min", turnout_min)
-    origins, destinations = read_layer(origins), read_layer(destinations)
-    rows, columns = pair_positions(pairs, origins.index, destinations.index)
+    starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
+    rows, columns = pair_positions(pairs, starts.layer.index, ends.layer.index)
     roads = read_roads(roads)
-    starts = join_roads(roads, origins, "origins")
-    ends = join_roads(roads, destinations, "destinations")
-    road_min, routes = route_lines(roads, starts.snaps[rows], ends.snaps[columns])
-    off_road_min = (
-        starts.off_road_min(off_road_kmh)[rows] + ends.off_road_min(off_road_kmh)[columns]
-    )
+    on, off = join_roads(roads, starts, ends, off_road_kmh)
+    road_min, routes = route_lines(roads, on.snaps[rows], off.snaps[columns])
+    off_road_min = on.off_road_min[rows] + off.off_road_min[columns]
     lines = _door_to_door(starts.lonlat[rows], routes, ends.lonlat[columns])
     return gpd.GeoDataFrame(
         {
-            "origin": origins.index[rows].to_flat_index(),
-            "destination": destinations.index[columns].to_flat_index(),
+            "origin": starts.layer.index[rows].to_flat_index(),
+            "destination": ends.layer.index[columns].to_flat_index(),
             "turnout_min": turnout_min,
             "off_road_min": off_road_min,
             "road_min": road_min,
             "minutes": turnout_min + off_road_min + road_min,
-            "length_km": np.array([_length_km(line) for line in lines]),
+            "length_km": np.array([line_km(line) for line in lines]),
         },
         geometry=lines,
         crs=WGS84,
@@ -74,13 +71,6 @@ def _door_to_door(
         else shapely.LineString(_without_repeats(np.vstack([start, route, end])))
         for start, route, end in zip(starts, routes, ends, strict=True)
     ]
-
-
-def _length_km(line: shapely.LineString | None) -> float:
-    if line is None:
-        return np.nan
-    points = shapely.get_coordinates(line)
-    return float(great_circle_km(points[:-1], points[1:]).sum())
 
 
 def _without_repeats(points: Floats) -> Floats:

@@ -1,29 +1,24 @@
-"""Driving times."""
+"""Driving times, on one set of roads or in many damage scenarios."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-import geopandas as gpd
-import numpy as np
+from scipy import sparse
 
 from data_pipeline.arrays import Floats
-from data_pipeline.errors import InputError, check_number, listed, warn
-from data_pipeline.geodesy import WGS84, positions
-from data_pipeline.read.layers import LayerSource, read_layer
+from data_pipeline.cluster import run_tasks
+from data_pipeline.errors import InputError, check_number
+from data_pipeline.progress import progress
+from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.limits import check_matrix_size
-from data_pipeline.read.places import Extent, check_overlap
 from data_pipeline.roads.matrix import route_matrix
 from data_pipeline.roads.network import Roads
-from data_pipeline.roads.segments import Snaps
 from data_pipeline.roads.sources import RoadSource, read_roads
 from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.times import TravelTimes
-
-# A point further than this from the roads is reported;
-FAR_FROM_ROADS_M = 500
-# a layer further than this lies in the wrong place.
-_ELSEWHERE_KM = 50
+from data_pipeline.travel.trip_ends import Joined, Places, join_roads, read_places
 
 
 def drive_times(
@@ -46,76 +41,120 @@ def drive_times(
         max_min: Keep only trips of at most this many minutes, in a sparse matrix.
         client: A Dask client or a scheduler's address, on which to compute the blocks.
     """
+    starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
+    drives = plan_drives(roads, starts, ends, off_road_kmh, turnout_min, max_min)
+    return _labelled(drives.minutes(drives.roads, client), drives.roads, starts, ends, max_min)
+
+
+def sweep_scenarios(
+    scenarios: Mapping[str, Roads],
+    origins: LayerSource,
+    destinations: LayerSource,
+    *,
+    off_road_kmh: float = WALKING_KMH,
+    turnout_min: float = 0,
+    max_min: float | None = None,
+    client: Any = None,
+) -> dict[str, TravelTimes]:
+    """Give the matrix of `drive_times` for each named scenario, as `robust_cover` takes them.
+
+    `scenarios` holds one set of roads in different states: `{"quake": roads.damaged(...), ...}`.
+    The places join the roads once, and the scenarios run side by side: on this machine's cores,
+    or on the Dask cluster of `client`, whose workers need no files.
+    """
+    states, names = _states_of_one_network(scenarios), list(scenarios)
+    starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
+    drives = plan_drives(states[0], starts, ends, off_road_kmh, turnout_min, max_min)
+    drives.roads.layout.hierarchy  # noqa: B018 - Built once here, not again by every task.
+    matrices: dict[int, TravelTimes] = {}
+    with progress("Scenarios", len(states)) as advance:
+
+        def receive(at: int, minutes: Floats | sparse.csr_array) -> None:
+            times = _labelled(minutes, states[at], starts, ends, max_min)
+            matrices[at] = replace(times, scenario=str(names[at])) if times.scenario else times
+            advance(1)
+
+        speeds = [roads.minutes for roads in states]
+        run_tasks(_scenario_minutes, speeds, receive, shared=drives, client=client)
+    return {name: matrices[at] for at, name in enumerate(names)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drives:
+    """Places that have joined the roads, ready to be timed at any speeds."""
+
+    roads: Roads
+    starts: Joined
+    ends: Joined
+    turnout_min: float
+    max_min: float | None
+
+    def minutes(self, roads: Roads, client: Any = None) -> Floats | sparse.csr_array:
+        """Give the matrix on the same roads in some state of damage."""
+        return route_matrix(
+            roads,
+            self.starts.snaps,
+            self.ends.snaps,
+            start_min=self.turnout_min + self.starts.off_road_min,
+            end_min=self.ends.off_road_min,
+            max_min=self.max_min,
+            client=client,
+        )
+
+
+def plan_drives(
+    roads: RoadSource,
+    starts: Places,
+    ends: Places,
+    off_road_kmh: float,
+    turnout_min: float = 0,
+    max_min: float | None = None,
+) -> Drives:
+    """Check the options of a matrix, read the roads, and join the places to them."""
     off_road_kmh = check_number("off_road_kmh", off_road_kmh, positive=True)
     turnout_min = check_number("turnout_min", turnout_min)
-    origins, destinations = read_layer(origins), read_layer(destinations)
     if max_min is None:
-        check_matrix_size(len(origins), len(destinations))
+        check_matrix_size(len(starts.layer), len(ends.layer))
     else:
         max_min = check_number("max_min", max_min)
     roads = read_roads(roads)
-    starts, ends = (
-        join_roads(roads, origins, "origins"),
-        join_roads(roads, destinations, "destinations"),
-    )
-    minutes = route_matrix(
-        roads,
-        starts.snaps,
-        ends.snaps,
-        start_min=turnout_min + starts.off_road_min(off_road_kmh),
-        end_min=ends.off_road_min(off_road_kmh),
-        max_min=max_min,
-        client=client,
-    )
+    return Drives(roads, *join_roads(roads, starts, ends, off_road_kmh), turnout_min, max_min)
+
+
+def _states_of_one_network(scenarios: object) -> list[Roads]:
+    states = list(scenarios.values()) if isinstance(scenarios, Mapping) else []
+    if not states or not all(isinstance(roads, Roads) for roads in states):
+        raise InputError(
+            'scenarios must give roads for each name, as in {"normal": roads, "quake": '
+            "roads.damaged(speed_factor=0.3)}."
+        )
+    if any(roads.layout is not states[0].layout for roads in states):
+        raise InputError(
+            "The scenarios come from different calls of read_roads. Read the roads once and "
+            "call damaged on them, or use drive_times for each network."
+        )
+    return states
+
+
+def _scenario_minutes(drives: Drives, segment_minutes: Floats) -> Floats | sparse.csr_array:
+    return drives.minutes(replace(drives.roads, minutes=segment_minutes))
+
+
+def _labelled(
+    minutes: Floats | sparse.csr_array,
+    roads: Roads,
+    starts: Places,
+    ends: Places,
+    max_min: float | None,
+) -> TravelTimes:
     return TravelTimes(
         minutes=minutes,
-        origin_ids=origins.index,
-        destination_ids=destinations.index,
-        origins=origins,
-        destinations=destinations,
+        origin_ids=starts.layer.index,
+        destination_ids=ends.layer.index,
+        origins=starts.layer,
+        destinations=ends.layer,
         vehicle="ambulance",
         scenario=roads.scenario,
-        max_min=max_min,
+        max_min=None if max_min is None else float(max_min),
         backdrop=Backdrop(roads=roads, credits=(roads.credit,) if roads.credit else ()),
     )
-
-
-@dataclass(frozen=True)
-class Joined:
-    """Where the features of a layer stand, and where they join the roads."""
-
-    lonlat: Floats
-    snaps: Snaps
-
-    def off_road_min(self, off_road_kmh: float) -> Floats:
-        """Give the minutes between each feature and its road."""
-        return self.snaps.off_road_m * 0.06 / off_road_kmh
-
-
-def join_roads(roads: Roads, layer: gpd.GeoDataFrame, name: str) -> Joined:
-    """Snap a layer to the roads, refusing one that lies elsewhere and reporting far features."""
-    if layer.empty:
-        raise InputError(f"There are no {name}. Pass a layer with at least one feature.")
-    blank = layer.geometry.isna() | layer.geometry.is_empty
-    lonlat = positions(layer[~blank]) if blank.any() else positions(layer)
-    if blank.any() or not np.isfinite(lonlat).all():
-        lost = layer.index[blank] if blank.any() else layer.index[~np.isfinite(lonlat).all(axis=1)]
-        raise InputError(f"These {name} have no position: {listed(lost)}. Mend or drop them.")
-    here, there = Extent.of_points(lonlat), roads.layout.extent
-    check_overlap(here, there, f"the {name}", "the roads", margin_km=_ELSEWHERE_KM)
-    snaps = roads.layout.snap(lonlat)
-    far = snaps.off_road_m > FAR_FROM_ROADS_M
-    if far.any():
-        rows = gpd.GeoDataFrame(
-            {"off_road_m": snaps.off_road_m[far].round(1)},
-            geometry=gpd.points_from_xy(*lonlat[far].T, crs=WGS84),
-            index=layer.index[far],
-        )
-        warn(
-            f"{far.sum():,} of {len(layer):,} {name} lie more than {FAR_FROM_ROADS_M} m from the "
-            f"nearest road, the furthest {snaps.off_road_m.max() / 1000:,.1f} km. That stretch is "
-            "charged at off_road_kmh.",
-            rows=rows,
-            name=f"{name}_far_from_roads",
-        )
-    return Joined(lonlat, snaps)

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from data_pipeline.arrays import Floats, Ints
-from data_pipeline.geodesy import WGS84, great_circle_km
+from data_pipeline.geodesy import WGS84, great_circle_km, line_km
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.elevation import ElevationSource
 from data_pipeline.read.layers import LayerSource
@@ -74,6 +74,7 @@ def flight_trips(
     trips = _time_trips(flights, bases, patients)
     _draw_routes(flights, bases, patients, trips)
     step = -1 if plan.reverse else 1
+    lines = [None if at is None else shapely.LineString(at[::step]) for at in trips.routes]
     site_ids = [] if plan.sites is None else list(plan.sites.index)
     return gpd.GeoDataFrame(
         {
@@ -85,12 +86,9 @@ def flight_trips(
             "flight_min": kind.takeoff_min + kind.landing_min + trips.minutes - trips.walk_min,
             "walk_min": trips.walk_min,
             "minutes": flights.fixed_min + trips.minutes,
-            "length_km": [
-                np.nan if route is None else great_circle_km(route[:-1], route[1:]).sum()
-                for route in trips.routes
-            ],
+            "length_km": np.array([line_km(line) for line in lines]),
         },
-        geometry=[None if at is None else shapely.LineString(at[::step]) for at in trips.routes],
+        geometry=lines,
         crs=WGS84,
     )
 

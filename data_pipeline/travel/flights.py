@@ -22,7 +22,8 @@ from data_pipeline.travel.airspace import LowSky, OpenSky
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.best_site import SiteSearch
 from data_pipeline.travel.terrain import Terrain
-from data_pipeline.travel.walking import Places, check_heights, plan_walks, read_paths, read_places
+from data_pipeline.travel.trip_ends import Places, read_places
+from data_pipeline.travel.walking import check_heights, plan_walks, read_paths
 
 _ANOTHER_REGION_KM = 2000
 

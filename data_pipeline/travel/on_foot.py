@@ -91,6 +91,10 @@ class Walks:
         slope = (self._end_m[end] - self._start_m[start]) / np.maximum(1000 * km, 1e-9)
         return km * 60 / self.kmh * effort(np.nan_to_num(slope, nan=_BEST_SLOPE))
 
+    def off_path_min(self, start: Ints, end: Ints) -> Floats:
+        """Give the part of `minutes` that follows no path."""
+        return self.minutes(start, end)
+
     def lines(self, start: Ints, end: Ints) -> list[Floats]:
         """Give the longitudes and latitudes along each walk."""
         return list(np.stack([self.starts[start], self.ends[end]], axis=1))
@@ -115,12 +119,14 @@ class PathWalks(Walks):
         super().__init__(starts, ends, kmh, elevation)
         self._paths = paths.with_minutes(_segment_min(paths, kmh, elevation))
         self._on, self._off = paths.layout.snap(starts), paths.layout.snap(ends)
+        self._on_min = straight_min(starts, self._on.lonlat, kmh, elevation)
+        self._off_min = straight_min(self._off.lonlat, ends, kmh, elevation)
         self._by_path = route_matrix(
             self._paths,
             self._on,
             self._off,
-            start_min=straight_min(starts, self._on.lonlat, kmh, elevation),
-            end_min=straight_min(self._off.lonlat, ends, kmh, elevation),
+            start_min=self._on_min,
+            end_min=self._off_min,
             max_min=max_min,
             client=client,
         )
@@ -133,6 +139,10 @@ class PathWalks(Walks):
     def at_least(self, start: Ints, end: Ints) -> Floats:
         straight = np.where(self._short(start, end), super().at_least(start, end), np.inf)
         return np.minimum(self._path_min(start, end), straight)
+
+    def off_path_min(self, start: Ints, end: Ints) -> Floats:
+        minutes, legs_min = self.minutes(start, end), self._on_min[start] + self._off_min[end]
+        return np.where(self._path_min(start, end) <= minutes, legs_min, minutes)
 
     def lines(self, start: Ints, end: Ints) -> list[Floats]:
         lines = super().lines(start, end)

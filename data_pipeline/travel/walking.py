@@ -1,27 +1,31 @@
-"""Walking times."""
+"""Walking: the matrix, and single walks with their routes."""
 
 from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from data_pipeline.arrays import Floats, Ints
-from data_pipeline.errors import InputError, check_number, listed
-from data_pipeline.geodesy import positions
+from data_pipeline.errors import check_number
+from data_pipeline.geodesy import WGS84, line_km
 from data_pipeline.read.elevation import Elevation, ElevationSource, read_elevation
-from data_pipeline.read.layers import LayerSource, read_layer
-from data_pipeline.read.places import Extent, check_overlap
+from data_pipeline.read.layers import LayerSource
+from data_pipeline.read.limits import check_matrix_size
+from data_pipeline.read.places import check_overlap
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.sources import RoadSource, read_roads
 from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.on_foot import PathWalks, Walks
+from data_pipeline.travel.pairs import Pairs, pair_positions
 from data_pipeline.travel.tiles import Tiling
 from data_pipeline.travel.times import TravelTimes
+from data_pipeline.travel.trip_ends import Places, check_near, read_places
 
 
 def walk_times(
@@ -41,14 +45,9 @@ def walk_times(
     slope s as exp(−3.5 |s + 0.05|) (Tobler, 1993), so the way back takes a different time.
     `max_min` keeps only the shorter trips, in a sparse matrix. `client` is a Dask client.
     """
-    walk_kmh = check_number("walk_kmh", walk_kmh, positive=True)
     max_min = None if max_min is None else check_number("max_min", max_min)
     starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
-    check_overlap(starts.layer, ends.layer, "the origins", "the destinations")
-    heights = None if elevation is None else read_elevation(elevation)
-    check_heights(heights, starts, ends, "The ground there is taken as level.")
-    network = read_paths(paths, ends)
-    walks = plan_walks(starts.lonlat, ends.lonlat, walk_kmh, heights, network, max_min, client)
+    walks, network = _prepare(starts, ends, elevation, paths, walk_kmh, max_min, client)
     limit_min = math.inf if max_min is None else max_min
     reach_km = 1.01 * walks.fastest_kmh * limit_min / 60
     tiling = Tiling(
@@ -62,16 +61,65 @@ def walk_times(
         destinations=ends.layer,
         vehicle="walking",
         max_min=max_min,
-        backdrop=Backdrop(roads=network, elevation=heights),
+        backdrop=Backdrop(roads=network, elevation=walks.elevation),
     )
 
 
-class Places(NamedTuple):
-    """A layer, where its features stand, and what messages call them."""
+def walk_trips(
+    origins: LayerSource,
+    destinations: LayerSource,
+    *,
+    pairs: Pairs | None = None,
+    elevation: ElevationSource | None = None,
+    paths: RoadSource | None = None,
+    walk_kmh: float = WALKING_KMH,
+) -> gpd.GeoDataFrame:
+    """Give the walks of `walk_times` one to a row, with their parts and routes.
 
-    layer: gpd.GeoDataFrame
-    lonlat: Floats
-    name: str
+    `pairs` lists the (origin, destination) ids wanted; without it, every pair is drawn.
+    The columns are `origin`, `destination`, `off_path_min`, `path_min`, their sum `minutes`,
+    `length_km` and the line, in WGS84. A walk that cannot be made has no line, and infinite
+    minutes.
+    """
+    starts, ends = read_places(origins, "origins"), read_places(destinations, "destinations")
+    rows, columns = pair_positions(pairs, starts.layer.index, ends.layer.index)
+    walks, _ = _prepare(starts, ends, elevation, paths, walk_kmh, None, None)
+    minutes, off_path_min = walks.minutes(rows, columns), walks.off_path_min(rows, columns)
+    lines = [
+        shapely.LineString(route) if made else None
+        for route, made in zip(walks.lines(rows, columns), np.isfinite(minutes), strict=True)
+    ]
+    return gpd.GeoDataFrame(
+        {
+            "origin": starts.layer.index[rows].to_flat_index(),
+            "destination": ends.layer.index[columns].to_flat_index(),
+            "off_path_min": off_path_min,
+            "path_min": np.maximum(minutes - off_path_min, 0),
+            "minutes": minutes,
+            "length_km": np.array([line_km(line) for line in lines]),
+        },
+        geometry=lines,
+        crs=WGS84,
+    )
+
+
+def _prepare(
+    starts: Places,
+    ends: Places,
+    elevation: ElevationSource | None,
+    paths: RoadSource | None,
+    walk_kmh: float,
+    max_min: float | None,
+    client: Any,
+) -> tuple[Walks, Roads | None]:
+    """Check and read the ground and the paths. Gives the walks, and the paths for the map."""
+    walk_kmh = check_number("walk_kmh", walk_kmh, positive=True)
+    check_overlap(starts.layer, ends.layer, "the origins", "the destinations")
+    heights = None if elevation is None else read_elevation(elevation)
+    check_heights(heights, starts, ends, "The ground there is taken as level.")
+    network = read_paths(paths, ends)
+    walks = plan_walks(starts.lonlat, ends.lonlat, walk_kmh, heights, network, max_min, client)
+    return walks, network
 
 
 def check_heights(elevation: Elevation | None, starts: Places, ends: Places, effect: str) -> None:
@@ -82,25 +130,12 @@ def check_heights(elevation: Elevation | None, starts: Places, ends: Places, eff
             elevation.report_gaps(places.lonlat, places.layer.index, places.name, effect)
 
 
-def read_places(source: LayerSource, name: str) -> Places:
-    """Read the origins or the destinations of a matrix."""
-    if isinstance(source, gpd.GeoDataFrame) and source.empty:
-        raise InputError(f"There are no {name}: the layer is empty. Check how it was filtered.")
-    layer = read_layer(source)
-    lonlat = positions(layer)
-    lost = layer.index[~np.isfinite(lonlat).all(axis=1)]
-    if len(lost):
-        raise InputError(f"These {name} have no position: {listed(lost)}. Mend or drop them.")
-    return Places(layer, lonlat, name)
-
-
 def read_paths(paths: RoadSource | None, places: Places) -> Roads | None:
     """Read the paths, if any, and check that they lie near the places."""
     if paths is None:
         return None
     network = read_roads(paths, network="walk")
-    extent = Extent.of_points(network.layout.lonlat)
-    check_overlap(places.layer, extent, f"the {places.name}", "the paths", margin_km=50)
+    check_near(places, network, "the paths")
     return network
 
 
@@ -116,6 +151,8 @@ def plan_walks(
     """Prepare the walks between two sets of places, along paths if there are any."""
     if paths is None:
         return Walks(starts, ends, kmh, elevation)
+    if max_min is None:
+        check_matrix_size(len(starts), len(ends))
     return PathWalks(starts, ends, kmh, elevation, paths, max_min, client)
 
 

@@ -8,7 +8,8 @@ import pytest
 from data_pipeline.cluster import map_tasks
 from data_pipeline.errors import InputError
 from data_pipeline.roads import matrix
-from data_pipeline.travel.driving import drive_times
+from data_pipeline.travel import driving
+from data_pipeline.travel.driving import drive_times, sweep_scenarios
 from tests.data_pipeline.roads.helpers_roads import grid_roads, scattered
 
 distributed = pytest.importorskip("distributed")
@@ -66,3 +67,47 @@ def test_the_numbers_are_the_same_when_a_worker_dies(client, case, tmp_path, mon
     monkeypatch.setattr(matrix, "_dense_block", dying_once)
     np.testing.assert_array_equal(drive_times(*case, client=client).to_numpy(), here)
     assert note.exists()
+
+
+def quakes(roads):
+    damaged = {f"quake {seed}": roads.damaged(failed_roads=0.2, seed=seed) for seed in range(4)}
+    return {"normal": roads, **damaged, "slow": roads.damaged(speed_factor=0.25)}
+
+
+@pytest.mark.parametrize("max_min", [None, 2.5])
+def test_a_sweep_gives_each_scenario_its_own_matrix(client, case, max_min):
+    roads, *ends = case
+    scenarios, options = quakes(roads), {"turnout_min": 1, "max_min": max_min}
+    for where in None, client:
+        swept = sweep_scenarios(scenarios, *ends, client=where, **options)
+        assert [times.scenario for times in swept.values()] == [None, *list(scenarios)[1:]]
+        for name, state in scenarios.items():
+            alone = drive_times(state, *ends, **options)
+            np.testing.assert_array_equal(swept[name].to_numpy(), alone.to_numpy())
+            assert swept[name].backdrop.roads is state
+
+
+def test_a_sweep_is_the_same_when_a_worker_dies(client, case, tmp_path, monkeypatch):
+    roads, *ends = case
+    here = sweep_scenarios(quakes(roads), *ends)
+    note = tmp_path / "died"
+
+    def dying_once(drives, minutes):
+        if np.isinf(minutes).any() and not note.exists():
+            note.touch()
+            os._exit(1)
+        return driving._scenario_minutes(drives, minutes)
+
+    monkeypatch.setattr(driving, "_scenario_minutes", dying_once)
+    for name, times in sweep_scenarios(quakes(roads), *ends, client=client).items():
+        np.testing.assert_array_equal(times.to_numpy(), here[name].to_numpy())
+    assert note.exists()
+
+
+def test_a_sweep_needs_states_of_one_network(case):
+    roads, *ends = case
+    for wrong in {}, roads, {"quake": {"speed_factor": 0.3}}:
+        with pytest.raises(InputError, match="roads for each name"):
+            sweep_scenarios(wrong, *ends)
+    with pytest.raises(InputError, match="Read the roads once"):
+        sweep_scenarios({"one": roads, "other": grid_roads(12)}, *ends)

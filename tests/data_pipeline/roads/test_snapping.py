@@ -74,12 +74,23 @@ def test_two_points_on_one_segment_go_straight_or_round_the_block(tmp_path):
 
 def test_a_far_point_is_charged_and_reported(tmp_path):
     farms = points((1000, 1600), (2000, 30), ids=["far", "near"])
-    with pytest.warns(DataWarning, match="1 of 2 destinations.*1.6 km") as caught:
+    with pytest.warns(DataWarning, match="1 of 2 points.*far.*24 minutes.*1.6 km") as caught:
         times = drive_times(osm_roads(tmp_path, MAIN), points(A), farms)
     assert times.to_frame().loc[0, "far"] == about(1 + 24)
     rows = caught[0].message.rows
     assert rows["off_road_m"].to_dict() == {"far": 1600}
     assert rows.geometry["far"] == farms.geometry["far"]
+
+
+def test_a_far_place_at_both_ends_is_reported_once_by_its_name(tmp_path):
+    roads = osm_roads(tmp_path, MAIN)
+    farms = points((1000, 1600), (2000, 30)).assign(name=["Hill Farm", "Inn"])
+    with pytest.warns(DataWarning, match="Hill Farm") as caught:
+        drive_times(roads, farms.to_crs(3857), farms)
+    assert len(caught) == 1
+    with pytest.warns(DataWarning) as caught:
+        drive_times(roads, points((1000, -700)), farms)
+    assert [each.message.rows["off_road_m"].tolist() for each in caught] == [[700], [1600]]
 
 
 @pytest.mark.parametrize("home", [(15.6, 78.2), (179.995, -16.8)])

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from data_pipeline.errors import DataWarning, InputError
-from data_pipeline.travel.walking import walk_times
+from data_pipeline.travel import on_foot
+from data_pipeline.travel.walking import walk_times, walk_trips
 from tests.data_pipeline.helpers_air import Osm, points, write_ground
 
 
@@ -88,3 +89,37 @@ def test_bad_input_is_named(footpath):
         walk_times(here[:0], here)
     with pytest.raises(InputError, match="the paths"):
         walk_times(far, far, paths=footpath)
+
+
+def test_single_walks_have_their_parts_and_routes(footpath):
+    ends = points((1000, -100), (30, -100), index=["round", "across"])
+    trips = walk_trips(points((0, -100)), ends, paths=footpath).set_index("destination")
+    parts = trips[["off_path_min", "path_min", "minutes", "length_km"]]
+    assert parts.loc["round"].tolist() == pytest.approx([3, 45, 48, 3.2], rel=1e-3)
+    assert parts.loc["across"].tolist() == pytest.approx([0.45, 0, 0.45, 0.03], rel=1e-3)
+    assert trips.geometry["round"].coords[-1] == pytest.approx(ends.geometry["round"].coords[0])
+
+
+def test_a_single_walk_follows_the_slope(tmp_path):
+    ground = write_ground(tmp_path / "a.tif", lambda x, y: 3000 + 0.2 * x)
+    ends = points((0, 0)), points((1000, 0), (-1000, 0))
+    trips = walk_trips(*ends, pairs=[(0, 1)], elevation=ground, walk_kmh=LEVEL_KMH)
+    assert trips["minutes"].tolist() == pytest.approx([tobler_min(1, -0.2)], rel=1e-4)
+    assert trips["path_min"].tolist() == [0]
+
+
+def test_a_walk_to_another_island_has_no_line(tmp_path):
+    osm = Osm()
+    osm.line((0, 0), (1000, 0), highway="residential")
+    osm.line((0, 3000), (1000, 3000), highway="residential")
+    paths, ends = osm.write(tmp_path), (points((0, 0)), points((0, 3000)))
+    trip = walk_trips(*ends, paths=paths).iloc[0]
+    assert (trip["minutes"], trip.geometry) == (math.inf, None)
+    assert walk_trips(*ends, paths=paths, pairs=[]).empty
+
+
+def test_too_many_walks_on_paths_are_refused_before_any_is_routed(footpath, monkeypatch):
+    monkeypatch.delattr(on_foot, "route_matrix")
+    places = points((0, 0)).iloc[[0] * 40_000].reset_index(drop=True)
+    with pytest.raises(InputError, match="40,000"):
+        walk_times(places, places, paths=footpath)
