@@ -141,7 +141,12 @@ def wilson_type(problem_type):
         schedule_processing, case, rule=rule, iterations=ENDLESS, time_limit_s=LIMIT_S
     )
     deaths, suffering = 1 - np.array(levels(ours)) / by_rule[rule]
-    return {"deaths": deaths, "suffering": suffering, "better": levels(ours) < by_rule[rule]}
+    return {
+        "deaths": deaths,
+        "suffering": suffering,
+        "possible": 1 - ours.bound / by_rule[rule][0],
+        "better": levels(ours) < by_rule[rule],
+    }
 
 
 def wilson():
@@ -157,6 +162,7 @@ def wilson():
     for level, paper in ("deaths", "11.8%"), ("suffering", "15.2%"):
         median = rows[level].median()
         report(f"Median fall in {level}", f"{median:.1%} (paper: {paper})", "> 0", median > 0)
+    report("Median fall in deaths that no schedule can exceed", f"{rows['possible'].median():.1%}")
     print("\nOur inputs differ: the paper's map, durations and health chances were not to hand.")
 
 

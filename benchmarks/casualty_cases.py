@@ -44,13 +44,13 @@ def coquimbo_cells():
 
 def iquique_in_coquimbo(cells, seed, scale=1):
     """Place Iquique's day in Coquimbo. `scale` multiplies the casualties and the beds."""
-    casualties = simulate_casualties(cells, casualties=212 * scale, seed=seed)
+    casualties = simulate_casualties(cells, count=212 * scale, seed=seed)
     casualties["known_min"] = 0
     for severity, counts in enumerate(NEW_BY_SEVERITY, start=1):
         minutes = np.repeat(PERIOD_MIN, np.array(counts) * scale)
         casualties.loc[casualties["severity"] == severity, "known_min"] = minutes
     first = read_points(example_folder("coquimbo") / "hospitals.csv").geometry
-    more = simulate_casualties(cells, casualties=6 - len(first), seed=1000).geometry
+    more = simulate_casualties(cells, count=6 - len(first), seed=1000).geometry
     hospitals = pd.concat([first, more], ignore_index=True).to_frame("geometry")
     hospitals[["beds_1", "beds_2", "beds_3"]] = np.array(BEDS) * scale
     hospitals["from_min"] = HOSPITAL_FROM_MIN

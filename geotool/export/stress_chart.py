@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from geotool.export.palette import GRID, INK, MUTED, SERIES
 from geotool.export.style import axes_at, house_style, plain, save_figure, titled_figure
-from geotool.export.words import percent, shortened
+from geotool.export.words import counted, percent, shortened
 
 if TYPE_CHECKING:
     from geotool.results.stress import StressTest
@@ -32,11 +32,11 @@ def plot_stress_test(
         for measure in ("weighted_min", "critical_reached_min", "left_out")
     )
     means = test.comparison.reorder_levels(["measure", "plan"]).sort_index()
-    until = "stabilised" if test.until == "stabilized" else "admitted"
+    until = "stabilised" if test.summary()["minutes_until"] == "stabilized" else "admitted"
     panels = [(f"Minutes until {until},\nweighted by priority", minutes, means.loc["weighted_min"])]
     if len(ranking) > 1:
         lead = test.differences.xs((test.best, "weighted_min"), level=["other", "measure"])
-        label = f"The same, less that of\n'{shortened(test.best, 24)}'"
+        label = f"Minutes more than\n'{shortened(test.best, 24)}'"
         panels.append((label, minutes.sub(minutes[test.best], axis=0), lead))
     if critical.notna().any(axis=None):
         label = "Minutes until severity 3\nis reached"
@@ -44,8 +44,9 @@ def plot_stress_test(
     if left_out.any(axis=None):
         panels.append(("Casualties not\nbrought to hospital", left_out, means.loc["left_out"]))
 
-    names = [shortened(name, 24) for name in ranking]
-    left_in, height_in = 0.45 + 0.075 * max(map(len, names)), _ROW_IN * len(names) + 0.2
+    names = [f"{shortened(n, 24)}\n{counted(test.vehicles[n], 'vehicle')}" for n in ranking]
+    longest = max(len(line) for name in names for line in name.splitlines())
+    left_in, height_in = 0.45 + 0.075 * longest, _ROW_IN * len(names) + 0.2
     subtitle = (
         f"{test.casualties:,} simulated casualties each time. A dot is one earthquake; the bar is "
         f"the mean with its {percent(test.confidence)} confidence interval. Less is better."

@@ -1,4 +1,4 @@
-"""Checked columns from the tables of casualties, vehicles and hospitals."""
+"""The tables of casualties, vehicles and hospitals, and checked columns from them."""
 
 import math
 from collections.abc import Mapping
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError, listed
+from data_pipeline.read.layers import LayerSource
+from data_pipeline.read.points import read_points
+from data_pipeline.read.tables import read_table
 
 DEAD = 4
 _SEVERITIES = {
@@ -17,6 +20,32 @@ _SEVERITIES = {
     **{"3": 3, "red": 3, "t1": 3},
 }
 _FLAGS = {"": 0, "0": 0, "false": 0, "no": 0, "n": 0, "1": 1, "true": 1, "yes": 1, "y": 1}
+
+
+def read_rows(source: LayerSource, what: str, columns: list[str], on_map: bool) -> pd.DataFrame:
+    """Read one of the three tables, as points or with locations. Each row needs its own id."""
+    layer = _points(source, what) if on_map else source
+    table = read_table(layer, optional=["id", "location", *columns])
+    if not isinstance(layer, pd.DataFrame) and "id" in table:
+        table = table.set_index("id")
+    if len(table) == 0:
+        raise InputError(f"There are no {what}: the table needs at least one row.")
+    if table.index.has_duplicates:
+        repeated = listed(table.index[table.index.duplicated()].unique())
+        raise InputError(f"These {what} stand more than once: {repeated}. Give each its own id.")
+    return table
+
+
+def _points(source: LayerSource, what: str) -> pd.DataFrame:
+    try:
+        return read_points(source)
+    except InputError as error:
+        if "location" not in getattr(source, "columns", ()):
+            raise
+        raise InputError(
+            f"The {what} have a 'location', but no travel times between the locations are given. "
+            f'Pass them as the fourth argument: {{"ambulance": minutes}}. As points: {error}'
+        ) from error
 
 
 def text(table: pd.DataFrame, column: str) -> pd.Series:

@@ -14,18 +14,20 @@ import shapely
 from scipy.spatial import KDTree
 
 from data_pipeline.arrays import Floats
-from data_pipeline.errors import InputError
+from data_pipeline.errors import InputError, check_number
 from data_pipeline.geodesy import WGS84, great_circle_km, positions
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.landing.sites import usable_sites
 from data_pipeline.read.elevation import read_elevation
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.places import check_overlap
+from data_pipeline.roads.matrix import route_matrix
 from data_pipeline.roads.sources import read_roads
+from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.drive_trips import drive_lines
-from data_pipeline.travel.driving import drive_times
 from data_pipeline.travel.flying import flight_times
+from data_pipeline.travel.trip_ends import Joined, Places, check_near, join_roads
 from data_pipeline.travel.walking import walk_times
 from geotool.response.legs import Legs
 
@@ -42,6 +44,7 @@ class Terrain:
     landing_sites: LayerSource | None = None
     elevation: Any = None
     helicopter: str | Helicopter = "H145"
+    off_road_kmh: float = WALKING_KMH
 
     @property
     def is_given(self) -> bool:
@@ -51,6 +54,7 @@ class Terrain:
         """Open whatever is still a path."""
         return replace(
             self,
+            off_road_kmh=check_number("off_road_kmh", self.off_road_kmh, positive=True),
             roads=None if self.roads is None else read_roads(self.roads),
             landing_sites=None if self.landing_sites is None else usable_sites(self.landing_sites),
             elevation=None if self.elevation is None else read_elevation(self.elevation),
@@ -82,19 +86,21 @@ class MapLegs(Legs):
         )
         super().__init__(casualty_place.ravel(), vehicles, hospitals, aircraft)
         self._lonlat = np.vstack([sites, positions(hospitals), positions(vehicles)])
-        # Warnings about a place, such as its distance from any road, name it by these.
-        ids = {
-            "casualty": casualties.index[first],
-            "hospital": hospitals.index,
-            "vehicle": vehicles.index,
-        }
-        self._names = pd.Index([f"{kind} {key!r}" for kind in ids for key in ids[kind].tolist()])
         self._terrain, self._aircraft = terrain, {name: aircraft[name] for name in self.flying}
         on_road = ~vehicles["type"].isin(list(aircraft))
         if on_road.any() and terrain.roads is None and not crews:
             raise InputError(
                 'Ambulances need travel times. Pass roads=, or a matrix: {"ambulance": minutes}.'
             )
+        if on_road.any() and terrain.roads is not None:
+            check_near(Places(casualties, sites, "casualties"), terrain.roads, "the roads")
+            ids = {
+                "casualty": casualties.index[first],
+                "hospital": hospitals.index,
+                "vehicle": vehicles.index,
+            }
+            names = [f"{kind} {key}" for kind in ids for key in ids[kind]]
+            self._joined = _join(terrain, self._lonlat, names)
         self._drive_between_sites = crews or bool((vehicles["seats"][on_road] > 1).any())
         self._drives: dict[float, Floats] = {}
         self._flights: dict[Helicopter, Floats] = {}
@@ -151,11 +157,15 @@ class MapLegs(Legs):
             return ambulance_min(great_circle_km(lonlat[:, None], lonlat)) / speed_factor
         if speed_factor != 1:
             roads = roads.damaged(speed_factor=speed_factor)
-        places, doors = _layer(lonlat).set_axis(self._names), self.hospital_place
         origins = slice(0 if self._drive_between_sites else self.site_count, None)
+        doors = slice(self.site_count, self.vehicle_place[0])
+        snaps, off_road_min = self._joined.snaps, self._joined.off_road_min
         rides = np.full((self.place_count, self.place_count), np.inf)
-        rides[origins, sites] = drive_times(roads, places[origins], places[sites]).to_numpy()
-        rides[sites, doors] = drive_times(roads, places[sites], places.iloc[doors]).to_numpy()
+        for starts, ends in (origins, sites), (sites, doors):
+            rides[starts, ends] = route_matrix(
+                roads, snaps[starts], snaps[ends],
+                start_min=off_road_min[starts], end_min=off_road_min[ends],
+            )  # fmt: skip
         same_spot = (lonlat[:, None, 0] == lonlat[:, 0]) & (lonlat[:, None, 1] == lonlat[:, 1])
         return np.where(same_spot, 0, rides)
 
@@ -173,6 +183,12 @@ class MapLegs(Legs):
             lines[driven] = drive_lines(self._terrain.roads, start[driven], end[driven])
         lines[stays] = None
         return gpd.GeoSeries(lines, index=rides.index, crs=WGS84)
+
+
+def _join(terrain: Terrain, lonlat: Floats, names: list[str]) -> Joined:
+    """Join all places to the roads once, whatever the speeds, so one warning names the far ones."""
+    places = Places(_layer(lonlat).assign(name=names).set_axis(names), lonlat, "places")
+    return join_roads(terrain.roads, places, places, terrain.off_road_kmh)[0]
 
 
 def _layer(lonlat: Floats) -> gpd.GeoDataFrame:

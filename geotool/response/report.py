@@ -108,6 +108,8 @@ def schedule_tables(
     """
     people = pd.DataFrame(columns)
     people["reason"] = pd.Series(reasons, dtype=object).where(people["hospital"] == NOBODY, None)
+    if scene.simulated:
+        people["simulated"] = True
     steps = _activity_table(scene, activities, people)
     rides = steps[steps["origin"] != NOBODY]
     hospitals = pd.DataFrame({"admitted": _tally(people["hospital"], len(scene.hospitals))})
@@ -118,7 +120,7 @@ def schedule_tables(
         "activities": _labelled(steps, scene)[_ACTIVITY_COLUMNS],
         "vehicles": _placed(_vehicle_table(scene, steps, people), scene.vehicles),
         "hospitals": _placed(hospitals, scene.hospitals),
-        "trace": partial(scene.legs.lines, rides) if len(rides) else None,
+        "_trace": partial(scene.legs.lines, rides) if len(rides) else None,
         "backdrop": scene.legs.backdrop,
     }
 
@@ -159,7 +161,8 @@ def admissions(scene: Scene, admitted_min: ArrayLike, noun: str = "vehicle") -> 
     minutes = np.asarray(admitted_min, dtype=float)
     admitted, fleet = int(np.isfinite(minutes).sum()), len(scene.vehicles)
     subject = f"{counted(fleet, noun)} {'brings' if fleet == 1 else 'bring'}"
-    everyone = f"{len(minutes):,} {'casualty' if len(minutes) == 1 else 'casualties'}"
+    people = "simulated " * scene.simulated + ("casualty" if len(minutes) == 1 else "casualties")
+    everyone = f"{len(minutes):,} {people}"
     if admitted == 0:
         return f"{subject} none of {everyone} to hospital"
     share = f"{admitted:,} of " if admitted < len(minutes) else "all " * (admitted > 1)

@@ -3,39 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats, Ints
-from data_pipeline.errors import InputError, listed, warn
-from data_pipeline.helicopters import Helicopter, get_helicopter
+from data_pipeline.errors import InputError, warn
 from data_pipeline.read.layers import LayerSource
-from data_pipeline.read.points import read_points
-from data_pipeline.read.tables import read_table
-from geotool.response.columns import numbers, text
+from geotool.response.columns import flags, numbers, read_rows
+from geotool.response.fleet import Fleet, read_fleet
 from geotool.response.legs import Legs, MatrixLegs, Minutes
 from geotool.response.map_legs import MapLegs, Terrain
+from geotool.results.plan import Plan
 
-HELICOPTER_STARTUP_MIN = 5.0
-_MOST_VEHICLES_A_ROW = 10_000
 _ENDLESS = 10**9
 _BED_COLUMNS = ["beds_1", "beds_2", "beds_3"]
-_VEHICLE_COLUMNS = ["type", "helicopter", "seats", "count", "startup_min", "from_min", "until_min"]
 _HOSPITAL_COLUMNS = [
     *_BED_COLUMNS,
     *["beds", "from_min", "until_min", "initial_beds", "beds_per_min", "specialities"],
 ]
-
-
-class Fleet(NamedTuple):
-    """A row for each single vehicle, and the helicopter behind each type that flies."""
-
-    vehicles: pd.DataFrame
-    aircraft: Mapping[str, Helicopter]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +79,11 @@ class Scene:
         """Give the column of `beds` that a casualty of each severity needs."""
         return severity - 1 if self.beds_by_severity else np.zeros_like(severity)
 
+    @property
+    def simulated(self) -> bool:
+        """Whether every casualty is marked as simulated."""
+        return bool(flags(self.casualties, "casualties", "simulated").all())
+
     def startup_min(self) -> Floats:
         """Give the minutes that each vehicle needs to set off from rest."""
         return np.array(self.vehicles["startup_min"], dtype=float)
@@ -98,13 +91,13 @@ class Scene:
 
 def read_scene(
     casualties: LayerSource,
-    vehicles: LayerSource,
+    vehicles: Plan | LayerSource,
     hospitals: LayerSource,
     minutes: Minutes | None,
     terrain: Terrain,
     *,
     casualty_columns: Collection[str],
-    road_startup_min: float = 0.0,
+    turnout_min: float,
     crews: Collection[str] = (),
 ) -> Scene:
     """Read and check the tables, and find the travel times from matrices or from the map.
@@ -117,9 +110,11 @@ def read_scene(
             "Pass either the matrices of minutes, or roads, landing sites and elevation from "
             "which to build them; not both."
         )
-    people = _read(casualties, "casualties", ["severity", "walk_min", *casualty_columns], on_map)
+    people = read_rows(
+        casualties, "casualties", ["severity", "walk_min", "simulated", *casualty_columns], on_map
+    )
     wards = read_hospitals(hospitals, on_map=on_map)
-    fleet = read_fleet(vehicles, terrain.helicopter, road_startup_min, crews, on_map=on_map)
+    fleet = read_fleet(vehicles, terrain.helicopter, turnout_min, crews, on_map=on_map)
     if minutes is None:
         return scene_on_map(people, fleet, wards, terrain.read(), crews=bool(crews))
     legs = MatrixLegs(people, fleet.vehicles, wards, minutes, flying=fleet.aircraft, crews=crews)
@@ -141,7 +136,7 @@ def scene_on_map(
 
 def read_hospitals(source: LayerSource, *, on_map: bool) -> pd.DataFrame:
     """Read the hospitals as points, or as a table with locations."""
-    table = _read(source, "hospitals", _HOSPITAL_COLUMNS, on_map)
+    table = read_rows(source, "hospitals", _HOSPITAL_COLUMNS, on_map)
     alike = [name for name in table.columns if re.search("bed|capacity", str(name), re.IGNORECASE)]
     if alike and not {"beds", *_BED_COLUMNS} & set(table.columns):
         warn(
@@ -149,104 +144,3 @@ def read_hospitals(source: LayerSource, *, on_map: bool) -> pd.DataFrame:
             f"If '{alike[0]}' counts their beds, rename it."
         )
     return table
-
-
-def _read(source: LayerSource, what: str, columns: list[str], on_map: bool) -> pd.DataFrame:
-    layer = _points(source, what) if on_map else source
-    table = read_table(layer, optional=["id", "location", *columns])
-    if not isinstance(layer, pd.DataFrame) and "id" in table:
-        table = table.set_index("id")
-    if len(table) == 0:
-        raise InputError(f"There are no {what}: the table needs at least one row.")
-    if table.index.has_duplicates:
-        repeated = listed(table.index[table.index.duplicated()].unique())
-        raise InputError(f"These {what} stand more than once: {repeated}. Give each its own id.")
-    return table
-
-
-def _points(source: LayerSource, what: str) -> pd.DataFrame:
-    try:
-        return read_points(source)
-    except InputError as error:
-        if "location" not in getattr(source, "columns", ()):
-            raise
-        raise InputError(
-            f"The {what} have a 'location', but no travel times between the locations are given. "
-            f'Pass them as the fourth argument: {{"ambulance": minutes}}. As points: {error}'
-        ) from error
-
-
-def read_fleet(
-    source: LayerSource,
-    helicopter: str | Helicopter,
-    road_startup_min: float,
-    crews: Collection[str] = (),
-    *,
-    on_map: bool,
-) -> Fleet:
-    """Fill in each vehicle's type, seats and start-up, and find which types fly.
-
-    On the map, an unknown type is a mistake. Otherwise it may have a matrix of its own.
-    """
-    table = _read(source, "vehicles", _VEHICLE_COLUMNS, on_map)
-    road_types = {"ambulance", *crews}
-    usual = get_helicopter(helicopter)
-    aircraft = {"helicopter": usual.replace(startup_min=HELICOPTER_STARTUP_MIN, seats=1)}
-    types = []
-    named = table["helicopter"] if "helicopter" in table else [None] * len(table)
-    for name, model in zip(text(table, "type"), named, strict=True):
-        if isinstance(model, Helicopter):
-            name, aircraft[model.name] = model.name, model
-        elif isinstance(model, str) and model.strip():
-            name = model.strip()
-        if name.lower() in ("", "helicopter", *road_types):
-            name = name.lower() or "ambulance"
-        elif name not in aircraft:
-            aircraft |= _as_aircraft(name, usual, road_types if on_map else None)
-        types.append(name)
-    seats = [aircraft[name].seats if name in aircraft else 1 for name in types]
-    startup = [aircraft[n].startup_min if n in aircraft else road_startup_min for n in types]
-    table = table.assign(
-        type=types,
-        seats=numbers(table, "vehicles", "seats", seats, at_least=1, at_most=1000, whole=True),
-        startup_min=numbers(table, "vehicles", "startup_min", startup),
-    )
-    return Fleet(_one_row_each(table.astype({"seats": int})), aircraft)
-
-
-def _as_aircraft(
-    name: str, usual: Helicopter, road_types: Collection[str] | None
-) -> Mapping[str, Helicopter]:
-    try:
-        return {name: usual if name == usual.name else get_helicopter(name)}
-    except InputError as error:
-        if road_types is None:
-            return {}
-        raise InputError(
-            f"The vehicle type {name!r} is neither {listed(sorted(road_types))} nor a helicopter. "
-            f"{error}"
-        ) from error
-
-
-def _one_row_each(vehicles: pd.DataFrame) -> pd.DataFrame:
-    """Turn a row with a `count` of two into the vehicles id-1 and id-2."""
-    counts = numbers(
-        vehicles, "vehicles", "count", 1, at_most=_MOST_VEHICLES_A_ROW, whole=True
-    ).astype(int)
-    if (counts == 1).all():
-        return vehicles
-    if not counts.any():
-        raise InputError("There are no vehicles: every 'count' is 0.")
-    names = pd.Index(
-        [
-            str(name) if count == 1 else f"{name}-{number + 1}"
-            for name, count in zip(vehicles.index, counts, strict=True)
-            for number in range(count)
-        ]
-    )
-    if names.has_duplicates:
-        raise InputError(
-            f"Numbering the vehicles by 'count' gives {listed(names[names.duplicated()])} twice. "
-            "Rename one of them."
-        )
-    return vehicles.iloc[np.repeat(np.arange(len(counts)), counts)].set_axis(names)

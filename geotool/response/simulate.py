@@ -34,9 +34,13 @@ class Exposure:
 
     @classmethod
     def read(
-        cls, population: LayerSource, casualties: int | None, severities: Sequence[float]
+        cls,
+        population: LayerSource,
+        casualties: int | None,
+        severities: Sequence[float],
+        option: str,
     ) -> Exposure:
-        """Check the layer and the two options."""
+        """Check the layer and the two options. `option` is the caller's name for `casualties`."""
         layer = read_layer(population)
         column = "weight" if "weight" in layer and "population" not in layer else "population"
         people = numbers(layer, "population cells", column)
@@ -44,10 +48,8 @@ class Exposure:
             raise InputError(f"Nobody lives in the population cells: every '{column}' is 0.")
         if casualties is None:
             casualties = max(1, round(people.sum() * _IQUIQUE.sum() / _IQUIQUE_PEOPLE))
-        if check_count("casualties", casualties, at_least=1) > _MOST_CASUALTIES:
-            raise InputError(
-                f"{casualties:,} casualties are too many. Draw fewer with casualties=."
-            )
+        if check_count(option, casualties, at_least=1) > _MOST_CASUALTIES:
+            raise InputError(f"{casualties:,} casualties are too many. Draw fewer with {option}=.")
         mix = option_array("severities", severities, (3,), "the shares of severity 1, 2 and 3")
         if not mix.sum():
             raise InputError("severities cannot all be 0.")
@@ -64,7 +66,7 @@ class Exposure:
         order = random.permutation(len(severity))
         homes = random.choice(len(self.share), len(severity), p=self.share)
         return gpd.GeoDataFrame(
-            {"severity": severity[order], "age": np.concatenate(ages)[order]},
+            {"severity": severity[order], "age": np.concatenate(ages)[order], "simulated": True},
             index=pd.RangeIndex(len(severity), name="id"),
             geometry=gpd.points_from_xy(*self.lonlat[homes].T),
             crs=WGS84,
@@ -74,7 +76,7 @@ class Exposure:
 def simulate_casualties(
     population: LayerSource,
     *,
-    casualties: int | None = None,
+    count: int | None = None,
     severities: Sequence[float] = SEVERITIES,
     seed: int = 0,
 ) -> gpd.GeoDataFrame:
@@ -82,11 +84,12 @@ def simulate_casualties(
 
     Everyone is equally at risk. The defaults are the Iquique scenario of Bronfman and others
     (2022): 212 to transport among 163,281 people. Ages of 7, 35 and 70 stand for its age ranges.
+    The column `simulated` has charts and maps say what they show.
 
     Args:
         population: Cells or points with a `population` (or `weight`) column.
-        casualties: How many to draw, in place of Iquique's rate.
+        count: How many to draw, in place of Iquique's rate.
         severities: The proportions of severity 1, 2 and 3.
     """
     random = np.random.default_rng(check_count("seed", seed))
-    return Exposure.read(population, casualties, severities).draw(random)
+    return Exposure.read(population, count, severities, "count").draw(random)

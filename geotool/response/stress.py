@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import time
-import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.cluster import map_tasks
+from data_pipeline.doubts import collected
 from data_pipeline.errors import (
     DataWarning,
     InputError,
@@ -27,10 +28,12 @@ from data_pipeline.helicopters import Helicopter
 from data_pipeline.progress import progress
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.points import read_points
-from geotool.response.columns import numbers, text
+from data_pipeline.roads.speeds import WALKING_KMH
+from geotool.response.columns import numbers
+from geotool.response.fleet import COLUMNS, Fleet, bases_of, read_fleet, with_vehicles
 from geotool.response.map_legs import Terrain
 from geotool.response.report import trip_columns
-from geotool.response.scene import Fleet, Scene, read_fleet, read_hospitals, scene_on_map
+from geotool.response.scene import Scene, read_hospitals, scene_on_map
 from geotool.response.simulate import SEVERITIES, Exposure
 from geotool.response.stabilization.needs import AMBULANCE_STARTUP_MIN, Needs
 from geotool.response.stabilization.period import OBJECTIVES, Search, period_problem, plan_period
@@ -44,7 +47,6 @@ Bases: TypeAlias = Plan | LayerSource | Sequence[Plan | LayerSource]
 _DAMAGE = {"speed_factor": 0.3}
 _STEPS_A_CASUALTY = 150
 _PROOF_EFFORT = 100_000
-_WITHOUT_VEHICLES = ["transfer_point", "trauma_centre"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,8 @@ def stress_test(
     landing_sites: LayerSource | None = None,
     elevation: Any = None,
     helicopter: str | Helicopter = "H145",
+    off_road_kmh: float = WALKING_KMH,
+    turnout_min: float = AMBULANCE_STARTUP_MIN,
     draws: int = 20,
     casualties: int | None = None,
     severities: Sequence[float] = SEVERITIES,
@@ -95,10 +99,12 @@ def stress_test(
         hospitals: Points with `beds_1` to `beds_3`, or `beds`.
         roads: The undamaged roads.
         population: Cells with a `population` column. By default, the first Plan's demand.
+        off_road_kmh: The speed between a place and its road, as in `drive_times`.
+        turnout_min: The `startup_min` of road vehicles that state none.
         casualties: How many there are in each draw. By default, 212 for every 163,281 people.
         severities: The proportions of severity 1, 2 and 3.
         damage: Options of `Roads.damaged`; by default, 30% speed. Each draw has its own failures.
-        vehicles_per_base: For bases that do not state their `vehicles`.
+        vehicles_per_base: Ambulances at a base that states no `vehicles`. A helicopter is alone.
         objective: Count the minutes until "stabilized" or until "admitted".
         iterations: Search steps for each plan in each draw.
         time_limit_s: When it runs out, the draws finished so far are compared, with a warning.
@@ -109,39 +115,38 @@ def stress_test(
     if not 0 < check_number("confidence", confidence, at_most=1) < 1:
         raise InputError(f"confidence must lie between 0 and 1, like 0.95; not {confidence!r}.")
     with time_limit(time_limit_s) as deadline:
-        fleets = _fleets(plans, check_count("vehicles_per_base", vehicles_per_base, at_least=1))
+        fleet = _fleet(plans, helicopter, turnout_min, vehicles_per_base)
         people = _population_of(plans) if population is None else population
-        exposure = Exposure.read(people, casualties, severities)
+        exposure = Exposure.read(people, casualties, severities, "casualties")
         steps = float(_STEPS_A_CASUALTY)
         if iterations is not None:
             steps = check_count("iterations", iterations, at_least=1) / exposure.counts.sum()
-        terrain = Terrain(roads, landing_sites, elevation, helicopter).read()
+        terrain = Terrain(roads, landing_sites, elevation, helicopter, off_road_kmh).read()
         trial = _Trial(
-            read_fleet(fleets, helicopter, AMBULANCE_STARTUP_MIN, on_map=True),
-            read_hospitals(hospitals, on_map=True), exposure, terrain, _checked(damage, terrain),
-            objective, steps, seed, time.time() + deadline.remaining_s,
+            fleet, read_hospitals(hospitals, on_map=True), exposure, terrain,
+            _checked(damage, terrain), objective, steps, seed, time.time() + deadline.remaining_s,
             deadline if client is None else None,
         )  # fmt: skip
         outcomes = _run_draws(trial, draws, client)
     return StressTest(
         draws=outcomes,
         casualties=int(exposure.counts.sum()),
-        until=objective,
+        vehicles=dict(Counter(fleet.vehicles["plan"])),
+        _until=objective,
         confidence=confidence,
     )
 
 
 def _run_draws(trial: _Trial, draws: int, client: Any) -> pd.DataFrame:
     """Run the draws. A doubt about the data comes up in each of them, and is passed on once."""
-    with warnings.catch_warnings(record=True) as caught, progress("Simulating earthquakes"):
-        warnings.simplefilter("always", DataWarning)
+    with collected() as doubts, progress("Simulating earthquakes"):
         outcomes = map_tasks(_run_draw, range(draws), shared=trial, client=client)
-    doubts = {getattr(w.message, "name", "") or str(w.message): w.message for w in caught}
-    for doubt in doubts.values():
-        if isinstance(doubt, DataWarning):
-            warn(f"In a simulated earthquake: {doubt}", rows=doubt.rows, name=doubt.name)
-        else:
-            warnings.warn(doubt, stacklevel=3)
+        by_extent = sorted(doubts, key=lambda d: (0 if d.rows is None else len(d.rows), str(d)))
+        widest = {doubt.name or str(doubt): doubt for doubt in by_extent}
+        doubts[:] = [
+            DataWarning(f"In a simulated earthquake: {doubt}", doubt.rows, doubt.name)
+            for doubt in widest.values()
+        ]
     finished = sum(map(bool, outcomes))
     if finished < draws:
         warn(f"Only {finished} of {draws} draws were finished in time. Raise time_limit_s.")
@@ -217,38 +222,30 @@ def _population_of(plans: Mapping[str, Bases]) -> gpd.GeoDataFrame:
     raise InputError("Pass population=: cells with a 'population' column, to draw casualties from.")
 
 
-def _fleets(plans: Mapping[str, Bases], vehicles_per_base: int) -> gpd.GeoDataFrame:
+def _fleet(
+    plans: Mapping[str, Bases], helicopter: str | Helicopter, turnout_min: float, per_base: int
+) -> Fleet:
     """Gather every plan's vehicles in one layer, so that a draw needs only one set of matrices."""
     if not isinstance(plans, Mapping) or not plans:
         raise InputError('Name the plans to compare: {"today": stations, "proposed": plan}.')
-    fleets = []
+    per_base = check_count("vehicles_per_base", per_base, at_least=1)
+    layers = []
     for name, bases in plans.items():
-        own = [_vehicles_at(part, name, vehicles_per_base) for part in _parts(bases)]
-        if not sum(part["count"].sum() for part in own):
+        own = [_bases(part).assign(plan=str(name)) for part in _parts(bases)]
+        if not any(len(layer) for layer in own):
             raise InputError(f"The plan {name!r} has no vehicles. Give it at least one base.")
-        fleets += own
-    return pd.concat(fleets, ignore_index=True)
+        layers += own
+    layer = pd.concat(layers, ignore_index=True)
+    return read_fleet(layer, helicopter, turnout_min, on_map=True, ambulances_a_base=per_base)
 
 
-def _vehicles_at(bases: Plan | LayerSource, name: str, vehicles_per_base: int) -> gpd.GeoDataFrame:
-    usual = (bases.vehicle if isinstance(bases, Plan) else None) or "ambulance"
-    if isinstance(bases, Plan) and not isinstance(bases.bases, gpd.GeoDataFrame):
-        raise InputError(
-            f"The plan {name!r} does not know where its bases are. Make it from drive_times or "
-            "flight_times, or pass its bases as a point layer."
-        )
-    layer = bases.bases if isinstance(bases, Plan) else read_points(bases)
-    layer = layer[~text(layer, "role").isin(_WITHOUT_VEHICLES).to_numpy(bool)]
-    types = [
-        own or (role if role in ("ambulance", "helicopter") else usual)
-        for own, role in zip(text(layer, "type"), text(layer, "role"), strict=True)
-    ]
-    count = numbers(layer, "bases", "count", vehicles_per_base, whole=True)
-    kept = [column for column in ("helicopter", "seats", "startup_min") if column in layer]
+def _bases(source: Plan | LayerSource) -> gpd.GeoDataFrame:
+    """Give the bases that have vehicles, in degrees, with only the columns that describe them."""
+    layer = with_vehicles(bases_of(source) if isinstance(source, Plan) else read_points(source))
+    counts = numbers(layer, "bases", "vehicles", numbers(layer, "bases", "count", 1))
+    layer = layer[counts > 0]
     return gpd.GeoDataFrame(
-        pd.DataFrame(layer[kept]).assign(
-            plan=str(name), type=types, count=numbers(layer, "bases", "vehicles", count, whole=True)
-        ),
+        pd.DataFrame(layer.filter(COLUMNS)),
         geometry=gpd.points_from_xy(*positions(layer).T),
         crs=WGS84,
     )

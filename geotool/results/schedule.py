@@ -31,7 +31,6 @@ class Schedule(Result):
             casualty, severity, hospital, start_min, end_min.
         vehicles: A row for each vehicle, by id: type, seats, casualties, busy_min, finish_min.
         hospitals: A row for each hospital, by id, with the number admitted.
-        ties_proven: Whether the measures that rank below the objective are proven best too.
         figures: What only this model reports; they join the summary.
         extra_tables: What only this model exports, such as `periods`.
     """
@@ -40,16 +39,18 @@ class Schedule(Result):
     method: str
     objective: float
     bound: float
-    headline: str
     casualties: Table = Table()
     activities: Table = Table()
     vehicles: Table = Table()
     hospitals: Table = Table()
-    ties_proven: bool = True
-    trace: Callable[[], gpd.GeoSeries | None] | None = None
     figures: Mapping[str, Any] = field(default_factory=dict)
     extra_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     backdrop: Backdrop = field(default_factory=Backdrop)
+    _headline: str
+    # Whether the measures that rank below the objective are proven best too.
+    _ties_proven: bool = True
+    # Routes are traced only when someone asks for them.
+    _trace: Callable[[], gpd.GeoSeries | None] | None = None
 
     @property
     def gap(self) -> float:
@@ -59,7 +60,7 @@ class Schedule(Result):
     @property
     def status(self) -> str:
         """Either "optimal", where every measure of the model is proven best, or "feasible"."""
-        return "optimal" if self.gap <= PROVEN_GAP and self.ties_proven else "feasible"
+        return "optimal" if self.gap <= PROVEN_GAP and self._ties_proven else "feasible"
 
     @property
     def routes(self) -> gpd.GeoDataFrame | None:
@@ -71,7 +72,7 @@ class Schedule(Result):
 
     @cached_property
     def _lines(self) -> gpd.GeoSeries | None:
-        return self.trace() if self.trace else None
+        return self._trace() if self._trace else None
 
     def summary(self) -> dict[str, Any]:
         """Give the main figures. Times are of those who are admitted."""
@@ -95,7 +96,7 @@ class Schedule(Result):
 
     def finding(self) -> str:
         """State the outcome in one plain sentence, fit for a title."""
-        return self.headline
+        return self._headline
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Give every table by its file name. `schedule` is `casualties` without the geometry."""

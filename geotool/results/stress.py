@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import permutations
 from typing import TYPE_CHECKING, Any
@@ -29,15 +30,16 @@ class StressTest(Result):
             until severity 3 is reached; `mean_admitted_min` and `last_admitted_min`. Times are of
             those who get to a hospital.
         casualties: How many there are in each draw.
-        until: "stabilized" or "admitted": what `weighted_min` counts up to.
+        vehicles: How many each plan has.
     """
 
     draws: Table = Table()
     casualties: int
-    until: str
+    vehicles: Mapping[str, int]
     confidence: float
     model: str = "stress_test"
     backdrop: Backdrop = field(default_factory=Backdrop)
+    _until: str
 
     @property
     def ranking(self) -> list[str]:
@@ -82,13 +84,13 @@ class StressTest(Result):
         plans: dict[str, dict[str, Any]] = {}
         for (name, measure), row in self.comparison.iterrows():
             figures = {key: None if math.isnan(value) else value for key, value in row.items()}
-            plans.setdefault(name, {})[measure] = figures
+            plans.setdefault(name, {"vehicles": self.vehicles[name]})[measure] = figures
         return {
             "model": self.model,
             "best": self.best,
             "draws": int(self.draws["draw"].nunique()),
             "casualties": self.casualties,
-            "until": self.until,
+            "minutes_until": self._until,
             "confidence": self.confidence,
             "plans": plans,
         }
@@ -97,7 +99,7 @@ class StressTest(Result):
         """State the outcome in one plain sentence, fit for a title."""
         best, *others = self.ranking
         setting = f"In {self.draws['draw'].nunique()} simulated earthquakes"
-        verb = "stabilises" if self.until == "stabilized" else "admits"
+        verb = "stabilises" if self._until == "stabilized" else "admits"
         minutes = self.comparison.loc[(best, "weighted_min"), "mean"]
         if math.isnan(minutes):
             return f"{setting}, no plan brings anyone to hospital"

@@ -2,7 +2,8 @@
 
 A neighbour is taken if it is no worse. After 100 tries without a gain the search turns to the next
 neighbourhood, and will compose one more move when it comes back. Once none of them gains anything
-for a long while, the search is shaken and descends again.
+for a long while, the search is shaken and descends again. Deaths come first and depend on few of
+the tasks, so every other round moves only the work under the rubble.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
 from geotool.response.chains import Records, exchange, put_after
 from geotool.response.processing.shop import Shop, distances, time_tasks, weigh_admissions
-from geotool.response.processing.work import TRANSPORT
+from geotool.response.processing.work import EXTRICATE, TRANSPORT
 from geotool.solver.deadline import Deadline
 
 _PRIORITY, _RESPONDER, _HOSPITAL, _SWAP = range(4)
@@ -41,6 +42,9 @@ def descend(
     while iterations > 0 and count and not deadline.expired:
         time_tasks(shop, choices, count)
         alike = np.lexsort((jobs["start_min"], jobs["kind"]))
+        rubble = alike[jobs["kind"][alike] <= EXTRICATE]
+        if turn // 4 % 2 and len(rubble) > 1 and turn % 4 != _HOSPITAL:
+            alike = rubble
         shaking = fruitless > _PATIENCE_A_TASK * count
         neighbourhood = int(random.integers(4)) if shaking else turn % 4
         size = _SHAKES if shaking else sizes[neighbourhood]
@@ -89,16 +93,15 @@ def _explore(
     dice: Floats, shaking: bool,
 ) -> tuple[int, int]:  # fmt: skip
     """Descend in one neighbourhood, changing `choices` and `score`. Count the tries and gains."""
-    tasks, count, trial = shop.tasks, len(alike), choices.copy()
+    tasks, count, trial = shop.tasks, len(choices) - len(able), choices.copy()
     tries = gains = failures = 0
     while tries < len(dice) and failures < _TRIES and gains < (1 if shaking else _MOST_GAINS):
         for move in range(dice.shape[1]):
-            rank = int(dice[tries, move, 0] * count)
+            rank = int(dice[tries, move, 0] * len(alike))
             # Most good partners are tasks of the same kind at about the same time.
             away = 2 * dice[tries, move, 1] - 1
-            other = alike[
-                (rank + int(away * away * away * count / 2) + (1 if away > 0 else -1)) % count
-            ]
+            offset = int(away * away * away * len(alike) / 2) + (1 if away > 0 else -1)
+            other = alike[(rank + offset) % len(alike)]
             die, coin = dice[tries, move, 2], dice[tries, move, 3] < 0.5
             if neighbourhood == _PRIORITY:
                 _change_priority(trial, count, alike[rank], coin)

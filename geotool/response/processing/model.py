@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from data_pipeline.arrays import Floats
+from data_pipeline.doubts import collected
 from data_pipeline.errors import InputError, check_choice, check_count, check_number
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.layers import LayerSource
+from data_pipeline.roads.speeds import WALKING_KMH
 from geotool.response.chains import Records, jobs_of
 from geotool.response.columns import option_array
 from geotool.response.legs import Minutes
 from geotool.response.map_legs import Terrain
+from geotool.response.processing.deaths import death_chance, fewest_deaths
 from geotool.response.processing.descent import descend
 from geotool.response.processing.hospitals import (
-    LAST_MINUTE,
     MISMATCH_MIN,
     Hospitals,
     Mismatch,
@@ -42,6 +43,7 @@ from geotool.response.processing.work import (
 )
 from geotool.response.report import NOBODY, Activity, admissions, before_report, schedule_tables
 from geotool.response.scene import read_scene
+from geotool.results.plan import Plan
 from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 
@@ -52,7 +54,7 @@ _FEWEST_TRIES = 60_000
 
 def schedule_processing(
     casualties: LayerSource,
-    vehicles: LayerSource,
+    vehicles: Plan | LayerSource,
     hospitals: LayerSource,
     minutes: Minutes | None = None,
     *,
@@ -60,12 +62,14 @@ def schedule_processing(
     landing_sites: LayerSource | None = None,
     elevation: Any = None,
     helicopter: str | Helicopter = "H145",
+    off_road_kmh: float = WALKING_KMH,
+    turnout_min: float = 0.0,
     method: str = "search",
     rule: Sequence[str] = CRITERIA,
     task_min: Mapping[str, float] | None = None,
     skills: Mapping[str, Sequence[str]] | None = None,
     worsening: Sequence[float] = (0.002, 0.004, 0.004),
-    weights: Sequence[float] = (1, 6, 96, 0.1),
+    suffering_weights: Sequence[float] = (1, 6, 96, 0.1),
     self_presenting: float = 0.2,
     self_decay_per_min: float = 0.1,
     self_spread_min: float = 60.0,
@@ -89,12 +93,14 @@ def schedule_processing(
             and `specialities` such as "burns; spinal".
         minutes: Matrices by type, labelled by the tables' `location`; "ambulance" serves for every
             crew. Without it the tables are point layers, and `roads` or else distances give times.
+        off_road_kmh: The speed between a place and its road, as in `drive_times`.
+        turnout_min: The `startup_min` of road vehicles that state none.
         method: "search", a neighbourhood descent from the rule; or "constructive", the rule alone.
         rule: The order in which the rule looks at priority, time, dependency and location.
         task_min: Minutes by task, where the defaults do not suit.
         skills: Tasks by responder type, where the defaults do not suit.
         worsening: The chances, each minute while trapped, of T3 to T2, T2 to T1 and T1 to dead.
-        weights: The suffering in a minute for T3, T2, T1 and dead.
+        suffering_weights: The suffering in a minute for T3, T2, T1 and dead.
         self_presenting: The share of free T3 casualties who also turn up at hospitals alone. They
             favour a hospital by exp(−`self_decay_per_min` × minutes), and set off evenly over
             `self_spread_min`.
@@ -107,7 +113,7 @@ def schedule_processing(
         raise InputError(f"rule must put {list(CRITERIA)} in some order, not {rule!r}.")
     chances = option_array("worsening", worsening, (3,), "chances a minute")
     check_number("worsening", chances.max(), at_most=1)
-    by_state = option_array("weights", weights, (4,), "for T3, T2, T1 and dead")
+    by_state = option_array("suffering_weights", suffering_weights, (4,), "for T3, T2, T1 and dead")
     alone = SelfPresentation(
         check_number("self_presenting", self_presenting, at_most=1),
         check_number("self_decay_per_min", self_decay_per_min),
@@ -116,37 +122,33 @@ def schedule_processing(
     if iterations is not None:
         check_count("iterations", iterations, at_least=1)
     random, skills = np.random.default_rng(check_count("seed", seed)), read_skills(skills)
-    with time_limit(time_limit_s) as deadline:
-        terrain = Terrain(roads, landing_sites, elevation, helicopter)
+    with time_limit(time_limit_s) as deadline, collected():
+        terrain = Terrain(roads, landing_sites, elevation, helicopter, off_road_kmh)
         scene = read_scene(
-            casualties,
-            vehicles,
-            hospitals,
-            minutes,
-            terrain,
-            casualty_columns=COLUMNS,
-            crews=skills,
-        )
+            casualties, vehicles, hospitals, minutes, terrain,
+            casualty_columns=COLUMNS, turnout_min=turnout_min, crews=skills,
+        )  # fmt: skip
         work = Work.read(scene, skills, task_min)
         wards = Hospitals.read(work, alone, mismatch_min)
         orders = follow_rule(work, wards, rule)
         shop, choices = set_up(work, wards, orders, health_by_minute(chances), by_state)
+        fewest = fewest_deaths(work, shop.health)
         if method == "search":
             tries = iterations or max(_FEWEST_TRIES, _TRIES_A_TASK * len(orders))
             deadline = before_report(deadline, scene)
             choices = descend(
                 shop, choices, work.able, iterations=tries, random=random, deadline=deadline
             )
-    return _as_schedule(work, shop, choices, method)
+    return _as_schedule(work, shop, choices, method, fewest)
 
 
-def _as_schedule(work: Work, shop: Shop, choices: Records, method: str) -> Schedule:
+def _as_schedule(work: Work, shop: Shop, choices: Records, method: str, fewest: float) -> Schedule:
     count = len(choices) - len(work.able)
     measures = measure(shop, choices, count)
     suffering, inefficiency = distances(shop.utopia, *measures[1:])
     activities = list(_activities(work, shop, choices))
     columns = _casualty_columns(work, shop.tasks[:count], activities)
-    columns["death_chance"] = _death_chance(work, shop, columns["extricated_min"])
+    columns["death_chance"] = death_chance(work, shop.health, columns["extricated_min"])
     deaths = float(columns["death_chance"].sum())
     beds, admitted = work.beds(), columns["hospital"] != NOBODY
     np.subtract.at(beds, (columns["hospital"][admitted], work.ward[admitted]), 1)
@@ -155,9 +157,9 @@ def _as_schedule(work: Work, shop: Shop, choices: Records, method: str) -> Sched
         model="schedule_processing",
         method=method,
         objective=deaths,
-        bound=min(deaths, float(_death_chance(work, shop, work.soonest_end[:, EXTRICATE]).sum())),
-        ties_proven=suffering == inefficiency == 0,
-        headline=admissions(work.scene, columns["admitted_min"], "responder")
+        bound=min(deaths, fewest),
+        _ties_proven=suffering == inefficiency == 0,
+        _headline=admissions(work.scene, columns["admitted_min"], "responder")
         + f"; {deaths:.1f} deaths expected",
         figures={
             "expected_deaths": deaths,
@@ -170,13 +172,6 @@ def _as_schedule(work: Work, shop: Shop, choices: Records, method: str) -> Sched
         },
         **schedule_tables(work.scene, columns, activities, reasons),
     )
-
-
-def _death_chance(work: Work, shop: Shop, freed_min: Floats) -> Floats:
-    """Give each casualty's chance of being dead when freed. Some are never freed."""
-    steps = np.minimum(np.nan_to_num(freed_min + 1e-9, nan=LAST_MINUTE), LAST_MINUTE)
-    steps = np.where(work.needed[:, EXTRICATE], steps, 0).astype(int)
-    return np.asarray(shop.health[steps, work.severity - 1, 3])
 
 
 def _activities(work: Work, shop: Shop, choices: Records) -> Iterator[Activity]:

@@ -109,7 +109,7 @@ class Work:
         scene, carriers = self.scene, self.scene.vehicle_type[self.able[:, TRANSPORT]]
         rides = self.legs[np.unique(carriers)][:, scene.casualty_place][:, :, scene.hospital_place]
         in_reach = np.isfinite(rides.min(axis=0, initial=np.inf))
-        reached = np.isfinite(_soonest_on_site(scene, self.legs, self.able[:, TRANSPORT]))
+        reached = np.isfinite(soonest_on_site(scene, self.legs, self.able[:, TRANSPORT]))
         reasons = []
         for casualty, task in enumerate(first):
             if not self.able[:, task].any():
@@ -133,7 +133,8 @@ def _usual_minutes(task_min: Mapping[str, float] | None) -> dict[str, float]:
     return {**TASK_MIN, **(task_min or {})}
 
 
-def _soonest_on_site(scene: Scene, legs: Floats, responders: Bools) -> Floats:
+def soonest_on_site(scene: Scene, legs: Floats, responders: Bools) -> Floats:
+    """Give the earliest minute at which any of these responders can be with each casualty."""
     arrival = np.full(len(scene.casualties), np.inf)
     for kind in np.unique(scene.vehicle_type[responders]):
         crew = responders & (scene.vehicle_type == kind)
@@ -145,7 +146,7 @@ def _soonest_on_site(scene: Scene, legs: Floats, responders: Bools) -> Floats:
 def _soonest_end(scene: Scene, legs: Floats, needed: Bools, minutes: Floats, able: Bools) -> Floats:
     ends, clock = np.zeros(needed.shape), np.zeros(len(needed))
     for task in range(len(TASKS)):
-        end = np.maximum(clock, _soonest_on_site(scene, legs, able[:, task])) + minutes[:, task]
+        end = np.maximum(clock, soonest_on_site(scene, legs, able[:, task])) + minutes[:, task]
         ends[:, task] = clock = np.where(needed[:, task], end, clock)
     rides = legs[np.unique(scene.vehicle_type[able[:, TRANSPORT]])][:, :, scene.hospital_place]
     ends[:, TRANSPORT] += rides.min(axis=(0, 2), initial=np.inf)[scene.casualty_place]

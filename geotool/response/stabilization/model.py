@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data_pipeline.doubts import collected
 from data_pipeline.errors import check_choice, check_count
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.layers import LayerSource
+from data_pipeline.roads.speeds import WALKING_KMH
 from geotool.response.legs import Minutes
 from geotool.response.map_legs import Terrain
 from geotool.response.report import (
@@ -23,6 +25,7 @@ from geotool.response.stabilization import needs as paper
 from geotool.response.stabilization.needs import Needs
 from geotool.response.stabilization.period import METHODS, OBJECTIVES, Search
 from geotool.response.stabilization.replanning import Periods, Response, read_speeds
+from geotool.results.plan import Plan
 from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 
@@ -34,7 +37,7 @@ _PERIODS_AT_FULL_EFFORT = 8
 
 def schedule_stabilization(
     casualties: LayerSource,
-    vehicles: LayerSource,
+    vehicles: Plan | LayerSource,
     hospitals: LayerSource,
     minutes: Minutes | None = None,
     *,
@@ -42,6 +45,8 @@ def schedule_stabilization(
     landing_sites: LayerSource | None = None,
     elevation: Any = None,
     helicopter: str | Helicopter = "H145",
+    off_road_kmh: float = WALKING_KMH,
+    turnout_min: float = paper.AMBULANCE_STARTUP_MIN,
     objective: str = "stabilized",
     method: str = "search",
     periods: Periods | None = None,
@@ -65,11 +70,14 @@ def schedule_stabilization(
     Args:
         casualties: `severity` (1 to 3, the worst), and optionally `age`, `priority`,
             `stabilization_min`, `walk_min`, `waited_min` and `known_min`.
-        vehicles: Optionally `type`, `seats`, `count`, `startup_min`, `from_min` and `until_min`.
+        vehicles: A siting plan, or rows with optionally `type`, `seats`, `count`, `startup_min`,
+            `from_min` and `until_min`.
         hospitals: `beds_1` to `beds_3`, or `beds`; optionally `from_min` and `until_min`.
         minutes: A matrix for each vehicle type, labelled by the tables' `location`. Without it the
             tables are point layers, and `roads`, `landing_sites` and `elevation` give the times.
         helicopter: The type that is flown where a vehicle's type is just "helicopter".
+        off_road_kmh: The speed between a place and its road, as in `drive_times`.
+        turnout_min: The `startup_min` of road vehicles that state none.
         objective: "stabilized", or "admitted" to count the minutes until the hospital.
         method: "search", or the rule "most_urgent_first" for comparison.
         periods: Rows of `start_min` and the roads' `speed_factor` from then on.
@@ -81,11 +89,11 @@ def schedule_stabilization(
     check_choice("objective", objective, OBJECTIVES)
     check_choice("method", method, METHODS)
     random = np.random.default_rng(check_count("seed", seed))
-    with time_limit(time_limit_s) as deadline:
-        terrain = Terrain(roads, landing_sites, elevation, helicopter)
+    with time_limit(time_limit_s) as deadline, collected():
+        terrain = Terrain(roads, landing_sites, elevation, helicopter, off_road_kmh)
         scene = read_scene(
             casualties, vehicles, hospitals, minutes, terrain,
-            casualty_columns=paper.COLUMNS, road_startup_min=paper.AMBULANCE_STARTUP_MIN,
+            casualty_columns=paper.COLUMNS, turnout_min=turnout_min,
         )  # fmt: skip
         needs = Needs.read(scene.casualties, stabilization_min, priority_curves, worsens_after_min)
         response = Response(scene, needs, read_speeds(periods))
@@ -121,7 +129,7 @@ def _as_schedule(response: Response, objective: str, method: str) -> Schedule:
         method=method,
         objective=value,
         bound=bound,
-        headline=admissions(scene, columns["admitted_min"]),
+        _headline=admissions(scene, columns["admitted_min"]),
         figures={
             "minimised": f"priority × minutes until {objective}",
             "weighted_mean_min": value / weight if weight else None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -92,15 +93,22 @@ class Response:
         self.trips: list[TimedTrip] = []
         self.periods: list[dict[str, Any]] = []
         self._legs: dict[float, Floats] = {}
+        self._searched_s = 0.0
 
     def run(self, search: Search, deadline: Deadline) -> None:
         """Plan each period with no knowledge of the later ones."""
+        began, budget_s = time.monotonic(), deadline.remaining_s
         for turn, (start, end) in enumerate(pairwise([*self.starts, np.inf])):
             waiting = np.flatnonzero(~self.served & (self.needs.known_min <= start))
             self.assigned_min[waiting] = start
             if len(waiting) and self.vehicle_duty.at(start).any():
-                share = max(2 / (len(self.starts) - turn + 1), _LEAST_SHARE)
-                self._plan(waiting, start, end, search, deadline.part(share))
+                to_come = len(self.starts) - turn
+                # Matrices and bounds cannot be cut short, so keep back what they have cost so far.
+                fixed_s = (time.monotonic() - began - self._searched_s) / max(len(self.periods), 1)
+                spare_s = deadline.remaining_s - min(fixed_s * to_come, budget_s / 2)
+                share = max(2 / (to_come + 1), _LEAST_SHARE)
+                part = deadline.part(at_most_s=share * max(spare_s, 0.0))
+                self._plan(waiting, start, end, search, part)
 
     def _plan(
         self, waiting: Ints, start: float, end: float, search: Search, deadline: Deadline
@@ -118,7 +126,9 @@ class Response:
             legs=self._legs[factor],
             until_admitted=search.until_admitted,
         )
+        began, allowed_s = time.monotonic(), deadline.remaining_s
         trips, proven = plan_period(problem, search, deadline)
+        self._searched_s += min(time.monotonic() - began, allowed_s)
         timed = problem.timetable(trips)
         stops = problem.stop_min(timed)
         objective = float(problem.cost_at(stops)[np.isfinite(stops)].sum())

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from data_pipeline.doubts import collected
 from data_pipeline.errors import InputError, check_choice, check_count, check_number
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.tables import TableSource
+from data_pipeline.roads.speeds import WALKING_KMH
 from geotool.export.words import percent
 from geotool.response.columns import numbers, severities
 from geotool.response.legs import Minutes
@@ -25,6 +27,7 @@ from geotool.response.survival.chances import COLUMNS, Chances
 from geotool.response.trips.bounds import reasons, soonest
 from geotool.response.trips.exact import solve_exactly
 from geotool.response.trips.problem import Trip, TripProblem, casualty_records, vehicle_records
+from geotool.results.plan import Plan
 from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 
@@ -37,7 +40,7 @@ _WORST = 3
 
 def schedule_survival(
     casualties: LayerSource,
-    vehicles: LayerSource,
+    vehicles: Plan | LayerSource,
     hospitals: LayerSource,
     minutes: Minutes | None = None,
     *,
@@ -45,6 +48,8 @@ def schedule_survival(
     landing_sites: LayerSource | None = None,
     elevation: Any = None,
     helicopter: str | Helicopter = "H145",
+    off_road_kmh: float = WALKING_KMH,
+    turnout_min: float = 0.0,
     min_chance: float = 0.3,
     decline_min: float = 75.0,
     curves: TableSource | None = None,
@@ -62,11 +67,13 @@ def schedule_survival(
     Args:
         casualties: A starting `chance` from 0 to 1, or the columns of `triss`; optionally
             `decline_min` or `curve`, `loading_min`, `walk_min` and `severity`.
-        vehicles: Optionally `type`, `count` and `startup_min`.
+        vehicles: A siting plan, or rows with optionally `type`, `count` and `startup_min`.
         hospitals: `beds`, or `beds_1` to `beds_3`.
         minutes: A matrix for each vehicle type, labelled by the tables' `location`. Without it the
             tables are point layers, and `roads`, `landing_sites` and `elevation` give the times.
         helicopter: The type that is flown where a vehicle's type is just "helicopter".
+        off_road_kmh: The speed between a place and its road, as in `drive_times`.
+        turnout_min: The `startup_min` of road vehicles that state none.
         decline_min: The minutes in which a chance falls from 1 to 0, along a straight line.
         curves: Other shapes, as rows of `curve`, `minute` and `chance`. Each starts at 1, and a
             casualty joins it at their starting chance.
@@ -82,11 +89,12 @@ def schedule_survival(
     if iterations is not None:
         check_count("iterations", iterations, at_least=1)
     random = np.random.default_rng(check_count("seed", seed))
-    with time_limit(time_limit_s) as deadline:
-        terrain = Terrain(roads, landing_sites, elevation, helicopter)
+    with time_limit(time_limit_s) as deadline, collected():
+        terrain = Terrain(roads, landing_sites, elevation, helicopter, off_road_kmh)
         scene = read_scene(
-            casualties, vehicles, hospitals, minutes, terrain, casualty_columns=COLUMNS
-        )
+            casualties, vehicles, hospitals, minutes, terrain,
+            casualty_columns=COLUMNS, turnout_min=turnout_min,
+        )  # fmt: skip
         problem = _pose(scene, Chances.read(scene.casualties, decline_min, curves), min_chance)
         exact, deadline = None, before_report(deadline, scene)
         if method == "search":
@@ -163,8 +171,8 @@ def _as_schedule(
         method=method,
         objective=float(rescued.sum()),
         bound=float(rescued.sum() if proven else _most_rescued(problem)),
-        ties_proven=proven,
-        headline=admissions(scene, columns["admitted_min"]) + outlook,
+        _ties_proven=proven,
+        _headline=admissions(scene, columns["admitted_min"]) + outlook,
         figures={"min_chance": min_chance, "mean_chance": mean},
         **schedule_tables(
             scene, columns, trip_activities(scene, timed, "load"), reasons(problem, trips).tolist()

@@ -14,6 +14,8 @@ from geotool.response.trips.rules import Dispatcher
 from geotool.solver.deadline import Deadline
 
 MOST_CASUALTIES = 10
+# With more casualties than this a proof often fails, and so is given less effort.
+_USUALLY_PROVEN = 8
 
 # Who is served, as bits; and how many beds are free in each ward that could run out.
 _Progress = tuple[int, tuple[int, ...]]
@@ -34,11 +36,14 @@ def solve_exactly(problem: TripProblem, *, effort: int, deadline: Deadline) -> l
     """
     if len(problem.casualties) > MOST_CASUALTIES:
         return None
+    if len(problem.casualties) > _USUALLY_PROVEN:
+        effort //= 3
     known = Dispatcher(problem).send(np.argsort(-problem.slopes[:, 0, 1], kind="stable"))
     search = _Search(problem, problem.cost(known), effort, deadline)
     finished = {(0, search.scarce_beds): _Label(0.0, 0.0, ())}
-    for vehicle in np.flatnonzero(np.isfinite(problem.vehicles["ready_min"])).tolist():
-        if not search.add_vehicle(vehicle, finished):
+    on_duty = np.flatnonzero(np.isfinite(problem.vehicles["ready_min"])).tolist()
+    for turn, vehicle in enumerate(on_duty):
+        if not search.add_vehicle(vehicle, finished, on_duty[turn + 1 :]):
             return None
     answers = {key: label.cost + search.left_cost[key[0]] for key, label in finished.items()}
     best = min(answers, key=answers.__getitem__)
@@ -62,15 +67,29 @@ class _Search:
         self.left_cost = (waiting @ people["left_cost"]).tolist()
         self.least_cost = (waiting @ least).tolist()
 
-    def add_vehicle(self, vehicle: int, finished: dict[_Progress, _Label]) -> bool:
-        """Extend the `finished` answers by this vehicle's trips. False if the effort runs out."""
+    def add_vehicle(
+        self, vehicle: int, finished: dict[_Progress, _Label], later: list[int]
+    ) -> bool:
+        """Extend the `finished` answers by this vehicle's trips.
+
+        Gives False as soon as it is plain that the effort will not do for it and the `later` ones.
+        """
         kind, start, seats, ready = self.problem.vehicles[vehicle].tolist()
         legs = self.problem.legs[kind]
         by_count: list[dict[tuple[_Progress, int], list[_Label]]]
         by_count = [{} for _ in range(len(self.people) + 1)]
         for progress, label in finished.items():
             by_count[progress[0].bit_count()][progress, start] = [label._replace(clock=ready)]
-        for states in by_count:
+        # A later vehicle with as many seats has this one's choices, from more starts.
+        sharing = 1 + int((self.problem.vehicles["seats"][later] >= seats).sum())
+        kept = self.effort - self.effort // sharing
+        for count, states in enumerate(by_count):
+            due = sum(
+                sum(map(len, level.values())) * self._trials(done, seats)
+                for done, level in enumerate(by_count[count:], start=count)
+            )
+            if due > self.effort - kept:
+                return False
             for (progress, here), labels in states.items():
                 cheapest = min(labels)
                 if progress not in finished or cheapest.cost < finished[progress].cost:
@@ -87,11 +106,15 @@ class _Search:
                                     (after, door), []
                                 )
                                 _keep_if_useful(rivals, label)
-                    if self.effort < 0:
-                        return False
                 if self.deadline.expired:
                     return False
         return True
+
+    def _trials(self, served: int, seats: int) -> int:
+        """Count the trips that can follow once so many are served, if every leg can be made."""
+        waiting = len(self.people) - served
+        loads = sum(math.perm(waiting, size) for size in range(1, min(seats, waiting) + 1))
+        return loads * len(self.doors)
 
     def _loads(
         self, legs: np.ndarray[tuple[int, ...], np.dtype[np.float64]], served: int, here: int,

@@ -113,6 +113,12 @@ def test_skills_and_durations_are_inputs():
     assert schedule.casualties.loc[0, "admitted_min"] == 50
 
 
+def test_the_bound_knows_that_one_rescuer_frees_one_at_a_time():
+    """Three T1 casualties are out after 20, 35 and 50 minutes, in whatever order."""
+    schedule = one_site({"severity": [3] * 3, "trapped": True}, worsening=[0, 0, 0.01])
+    assert schedule.bound == pytest.approx(3 - 0.99**20 - 0.99**35 - 0.99**50)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_equals_enumeration(seed):
     random = np.random.default_rng(seed)

@@ -13,6 +13,7 @@ from data_pipeline.errors import DataWarning, InputError
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.driving import drive_times
+from data_pipeline.travel.flying import flight_times
 from geotool.response.processing import schedule_processing
 from geotool.response.simulate import simulate_casualties
 from geotool.response.stabilization import schedule_stabilization
@@ -50,6 +51,43 @@ def test_the_road_slows_and_the_walk_from_it_does_not(roads):
     assert schedule.casualties.crs == casualty.crs
 
 
+@pytest.mark.parametrize(
+    "scheduler", [schedule_stabilization, schedule_survival, schedule_processing]
+)
+def test_turnout_and_off_road_speed_apply_and_a_far_place_is_reported_once(roads, scheduler):
+    casualty = at(10, 1, severity=1, chance=0.9)
+    with pytest.warns(DataWarning, match="casualty 0") as caught:
+        schedule = scheduler(casualty, at(0), at(5), roads=roads, off_road_kmh=30, turnout_min=4)
+    assert schedule.casualties.loc[0, "reached_min"] == pytest.approx(4 + 10 + 2, rel=0.01)
+    assert len(caught) == 1
+
+
+def test_a_plan_brings_the_vehicles_that_it_was_sited_for(roads):
+    cells = at([10], population=100)
+    plan = max_cover(flight_times(at(0), cells), cells["population"], p=1, within_min=20)
+    schedule = schedule_stabilization(at(10, severity=1), plan, at(0), roads=roads)
+    assert schedule.vehicles["type"].tolist() == ["H145"]
+
+    bases = at([0, 1, 2], role=["ambulance", "transfer_point", "helicopter"], vehicles=[2, 0, 1])
+    fleet = schedule_stabilization(at(10, severity=1), bases, at(0), roads=roads).vehicles
+    assert fleet["type"].tolist() == ["ambulance", "ambulance", "helicopter"]
+
+
+def test_a_helicopter_of_ones_own_keeps_its_seats_and_start_up():
+    own = Helicopter("own", cruise_kmh=120, startup_min=9, seats=3)
+    case = at(10, severity=1), at(0, type="helicopter"), at(0)
+    schedule = schedule_stabilization(*case, helicopter=own)
+    assert schedule.casualties.loc[0, "reached_min"] == pytest.approx(9 + 6.5, rel=0.01)
+    assert schedule.vehicles["seats"].tolist() == [3]
+
+
+def test_simulated_casualties_are_called_so(roads):
+    casualties = simulate_casualties(at(3, population=9), count=2)
+    schedule = schedule_stabilization(casualties, at(0), at(0), roads=roads)
+    assert "all 2 simulated casualties" in schedule.finding()
+    assert schedule.casualties["simulated"].all()
+
+
 def test_routes_follow_the_road(roads):
     routes = schedule_stabilization(at(20, 5, severity=1), at(0), at(20), roads=roads).routes
     assert routes["activity"].tolist() == ["travel", "transport"]
@@ -61,7 +99,7 @@ def test_a_helicopter_lands_at_the_best_site_and_the_crew_walks():
     casualties = at(10, [1, -0.4], severity=1, stabilization_min=10, priority=[1, 9])
     schedule = schedule_stabilization(
         casualties, at(0, type="helicopter", seats=2), at(0),
-        landing_sites=at([10, 3]), helicopter=Helicopter("slow", cruise_kmh=120),
+        landing_sites=at([10, 3]), helicopter=Helicopter("slow", cruise_kmh=120, startup_min=5),
     )  # fmt: skip
     first = 5 + 6.5 + 6
     second = first + 10 + 6 + 15
@@ -150,6 +188,19 @@ def test_plans_meet_the_same_earthquakes(quake, tmp_path):
     )
     assert low < high
     assert (test.export(tmp_path) / "stress_test.png").exists()
+
+
+def test_vehicles_per_base_counts_ambulances_and_not_helicopters(quake):
+    plans = {"road": at([0, 1]), "both": [at(0), at(0, helicopter="H145")]}
+    test = stress_test(plans, at(0), casualties=1, vehicles_per_base=3, **quake)
+    assert test.vehicles == {"road": 6, "both": 4}
+
+
+def test_homes_far_from_the_road_are_reported_once_for_all_draws(roads):
+    homes = at([10, 11, 12], [1, 2, 3], population=100)
+    with pytest.warns(DataWarning, match="from a road") as caught:
+        stress_test({"a": at(0)}, at(0), roads=roads, population=homes, casualties=2, draws=6)
+    assert len(caught) == 1
 
 
 def test_equal_plans_have_no_winner(quake):
