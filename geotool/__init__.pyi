@@ -25,11 +25,13 @@ from data_pipeline.travel.calibration import calibrate as calibrate
 from data_pipeline.travel.cut_off import find_cut_off as find_cut_off
 from data_pipeline.travel.drive_trips import drive_trips as drive_trips
 from data_pipeline.travel.driving import drive_times as drive_times
+from data_pipeline.travel.driving import sweep_scenarios as sweep_scenarios
 from data_pipeline.travel.flight_trips import flight_trips as flight_trips
 from data_pipeline.travel.flying import flight_times as flight_times
 from data_pipeline.travel.matrix_files import read_times as read_times
 from data_pipeline.travel.times import TravelTimes as TravelTimes
 from data_pipeline.travel.walking import walk_times as walk_times
+from data_pipeline.travel.walking import walk_trips as walk_trips
 from geotool.examples import example_folder as example_folder
 from geotool.export.charts import plot_loads as plot_loads
 from geotool.export.charts import plot_minutes as plot_minutes
