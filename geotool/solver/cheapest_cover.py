@@ -95,22 +95,26 @@ class _Descent:
             if self.settled or (step and settings.deadline.expired):
                 return
             saving = max(self._unit, self.cost * max(_LEAST_SAVING, 0.999 * self._max_gap))
-            budget, before = self.cost - saving, self.cost
-            if self._unit:  # Spare change would weaken the bound.
-                budget = self._unit * np.floor(budget / self._unit + 1e-6)
-            cover = replace(self.cover, rules=replace(self.cover.rules, budget=budget))
-            if cover.least_choice() is None:
-                self.raise_bound(budget + self._unit)
+            before = self.cost
+            self._ask(self.cost - saving, rounds, settings)
+            if self.cost == before:
                 return
+
+    def _ask(self, budget: float, rounds: int | None, settings: Settings) -> None:
+        """Search within one budget, and keep the choice or the bound that comes of it."""
+        if self._unit:  # Spare change would weaken the bound.
+            budget = self._unit * np.floor(budget / self._unit + 1e-6)
+        cover = replace(self.cover, rules=replace(self.cover.rules, budget=budget))
+        if cover.least_choice() is not None:
             search = CoverSearch(cover, settings, needed=self.needed)
             search.run(rounds)
             if search.value >= self.needed:
                 self.offer(search.units)
-            elif search.settled:
-                self.raise_bound(budget + self._unit)
-            elif search.root and search.root.budget_price > 0:
-                # The Lagrangian bound falls in a straight line with the budget.
-                surplus = search.root.bound - self.needed
-                self.raise_bound(budget - max(surplus, 0) / search.root.budget_price)
-            if self.cost == before:
                 return
+            if not search.settled:
+                if search.root and search.root.budget_price > 0:
+                    # The Lagrangian bound falls in a straight line with the budget.
+                    surplus = max(search.root.bound - self.needed, 0)
+                    self.raise_bound(budget - surplus / search.root.budget_price)
+                return
+        self.raise_bound(budget + self._unit)

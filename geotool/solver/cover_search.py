@@ -59,7 +59,7 @@ class CoverSearch:
         self.settings, self.deadline, self.needed = settings, settings.deadline, needed
         self._site_count = len(cover.sites)
         self._rng = np.random.default_rng(settings.seed)
-        self._round, self._accepted = 0, False
+        self._round, self._accepted, self._stuck = 0, False, False
         self._tree: CoverTree | None = None
         self.root: Relaxation | None = None
 
@@ -109,7 +109,10 @@ class CoverSearch:
             self._anneal(work)
             if self.value > before:
                 self._bound_root()
-            self._branch(work)
+            # Branching that hardly narrows the gap leaves most of its turn to the swaps.
+            gap = self._bound - self.cutoff
+            self._branch(work / 8 if self._stuck and self._round > QUICK_ROUNDS else work)
+            self._stuck = self._bound - self.cutoff > 0.93 * gap
 
     def solve_milp(self, formulate: Formulate) -> None:
         """Give what is left to a MILP solver. One that the user named always gets its turn."""
@@ -125,7 +128,7 @@ class CoverSearch:
         start = self.units[cover.sites]
         units, bound = try_milp(
             partial(formulate, cover),
-            self.settings.part(0.9 if named else 0.5),
+            self.settings.part(0.9 if named else 0.4),
             start if cover.allows(start) else None,
         )
         if units is not None:
