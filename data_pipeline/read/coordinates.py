@@ -15,6 +15,7 @@ from data_pipeline.errors import InputError
 from data_pipeline.geodesy import WGS84
 from data_pipeline.read import values
 from data_pipeline.read.names import find_column, key, missing_column, words
+from data_pipeline.read.places import transform
 from data_pipeline.read.records import Records
 from data_pipeline.read.shapes import Shapes
 
@@ -74,6 +75,8 @@ def with_geometry(
     if pair:
         used = list(pair)
         shapes = _points(records, pair, is_projected)
+        if crs is not None and is_projected and not named.keys() & COORDINATE_ROLES:
+            _check_axes(shapes, crs, records.source, pair)
     else:
         used = [named.get("wkt") or _find_wkt(frame, records.source)]
         text = pc.replace_substring_regex(values.as_text(frame[used[0]]), r"(?i)^SRID=\d+;", "")
@@ -106,6 +109,25 @@ def _points(records: Records, pair: tuple[Hashable, Hashable], is_projected: boo
     points: Shapes = shapely.points(xy)
     points[~np.isfinite(xy).all(axis=1)] = None
     return points
+
+
+def _check_axes(
+    points: Shapes, crs: pyproj.CRS, source: str, pair: tuple[Hashable, Hashable]
+) -> None:
+    """Surveyors in Switzerland, Germany, Poland and elsewhere call the northing X."""
+    area, xy = crs.area_of_use, shapely.get_coordinates(points)
+    if area is None or len(xy) == 0:
+        return
+    middle = np.median(xy, axis=0)
+    lon, lat = transform(np.array([middle, middle[::-1]]), crs).T
+    with np.errstate(invalid="ignore"):
+        fits = (lon - area.west) % 360 <= ((area.east - area.west) % 360 or 360)
+    fits &= (area.south <= lat) & (lat <= area.north)
+    if fits[1] and not fits[0]:
+        raise InputError(
+            f"The points of {source} lie where {crs.name} is used only if {pair[0]} is the "
+            f'northing. Say which is which: columns={{"x": "{pair[1]}", "y": "{pair[0]}"}}.'
+        )
 
 
 def _angles(column: pd.Series, hemispheres: str) -> Floats:

@@ -1,6 +1,7 @@
 """Dates and times in the usual spellings, read a whole column at a time."""
 
 import datetime
+import itertools
 import re
 import zoneinfo
 
@@ -198,7 +199,21 @@ def _in_one_order(spellings: list[str], name: str, day_first: bool | None) -> Mo
                 f"could come first. {mend}"
             )
         day_first = bool(only_day.sum() >= only_month.sum())
+        _refuse_year_first(spellings, both[:, 0 if day_first else 1], name, mend)
     return both[:, 0 if day_first else 1]
+
+
+def _refuse_year_first(spellings: list[str], days: Moments, name: str, mend: str) -> None:
+    """Refuse 24-01-13, 24-01-14, ...: many years apart as read, but close with the year first."""
+    is_read = ~np.isnat(days)
+    read = list(itertools.compress(spellings, is_read))
+    found = [re.fullmatch(r"(\d\d)\D(\d\d)\D(\d\d)", spelling) for spelling in read]
+    year_first = np.array([each and _date(*each.groups()) for each in found], "datetime64[us]")
+    if read and 10 * np.ptp(year_first) < np.ptp(days[is_read]):
+        raise InputError(
+            f"The dates of {name}, such as {read[0]}, seem to have the year first. Write it with "
+            f"four digits. If the year is last: {mend}"
+        )
 
 
 def _readings(spelling: str) -> tuple[datetime.date | None, datetime.date | None]:

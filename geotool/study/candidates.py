@@ -43,13 +43,17 @@ def read_candidates(
         return Candidates(points, [])
     with at("existing:"):
         today = as_points(layers.points(layers.files.input(existing))).to_crs(WGS84)
-    # A station that is in both files is one site, not two.
-    apart_km = great_circle_km(positions(points)[:, None], positions(today)[None]).min(axis=1)
-    points = points[apart_km > _SAME_PLACE_KM]
+    # A station that is in both files is one site, with the columns of both.
+    apart_km = great_circle_km(positions(points)[:, None], positions(today)[None])
+    twins = _with_name(points).iloc[apart_km.argmin(axis=0)].set_axis(today.index)
+    twins = twins.drop(columns="geometry")[apart_km.min(axis=0) <= _SAME_PLACE_KM]
+    today = _with_name(today)
+    today = today.join(twins.drop(columns=today.columns, errors="ignore"))
+    points = points[apart_km.min(axis=1) > _SAME_PLACE_KM]
     today_ids, new_ids = today.index.astype(str), points.index.astype(str)
     if prefix or new_ids.isin(today_ids).any():
         new_ids = f"{prefix or 'new'}-" + new_ids
-    parts = [_with_name(today).set_axis(today_ids), _with_name(points).set_axis(new_ids)]
+    parts = [today.set_axis(today_ids), _with_name(points).set_axis(new_ids)]
     return Candidates(pd.concat(parts).rename_axis("id"), today_ids.tolist())
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from data_pipeline.cluster import connected
 from data_pipeline.doubts import collected, tables_of
-from data_pipeline.errors import DataWarning, InputError
+from data_pipeline.errors import DataWarning, InputError, warn
 from data_pipeline.progress import progress
 from geotool.export.folder import export_study
 from geotool.export.maps import plot_comparison
@@ -77,10 +77,7 @@ def run_study(
                 tables={**tables_of(doubts), **tables},
                 pictures=workspace.pictures,
                 inputs=layers.files.used,
-                assumptions={
-                    **prepared.found,
-                    **assumptions(prepared.study, workspace, prepared.jobs),
-                },
+                assumptions=assumptions(prepared.study, workspace, prepared.jobs, prepared.found),
                 warnings=[str(doubt) for doubt in doubts],
                 credits=prepared.study.credits,
             )
@@ -110,6 +107,7 @@ def _prepare(path: str | os.PathLike[str], folder: Path, client: Any) -> _Prepar
     for name, table in study.plans.items():
         with at(f"[plans.{name}]"):
             jobs.append(make_job(name, table, workspace))
+    _warn_of_idle_vehicles(study, workspace)
     with progress("Reading the data"):
         plans = {}
         for job in jobs:
@@ -117,6 +115,14 @@ def _prepare(path: str | os.PathLike[str], folder: Path, client: Any) -> _Prepar
                 plans[f"Plan {job.name}"] = f"{job.model.__name__}: {job.prepare()}"
         found = read_layers(workspace)
     return _Prepared(study.name or file.stem, study, workspace, jobs, {**found, **plans})
+
+
+def _warn_of_idle_vehicles(study: StudyFile, workspace: Workspace) -> None:
+    """A misspelt [vehicles.ambulance] makes a new vehicle, and would change nothing in silence."""
+    named = ["ambulance", *(table.get("vehicle") for table in study.plans.values())]
+    for name in study.vehicles:
+        if name not in named and not workspace.vehicles[name].helicopter:
+            warn(f'No plan uses [vehicles.{name}]. Check its name, or add vehicle = "{name}".')
 
 
 def _run(job: Job, workspace: Workspace) -> None:

@@ -11,13 +11,13 @@ from geotool.study.jobs.base import Job, Workspace
 from geotool.study.jobs.casualties import ScheduleJob, StressJob
 from geotool.study.jobs.helicopters import LocateHelicoptersJob, ReplayJob
 from geotool.study.jobs.multimodal import MultimodalJob
-from geotool.study.jobs.siting import EvaluateJob, RobustJob, SitingJob
+from geotool.study.jobs.siting import EvaluateJob, RobustJob, ServeAllJob, SitingJob
 
 JOBS: dict[str, type[Job]] = {
     "max_cover": SitingJob,
-    "set_cover": SitingJob,
-    "p_median": SitingJob,
-    "p_center": SitingJob,
+    "set_cover": ServeAllJob,
+    "p_median": ServeAllJob,
+    "p_center": ServeAllJob,
     "backup_cover": SitingJob,
     "expected_cover": SitingJob,
     "robust_cover": RobustJob,

@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
-from data_pipeline.errors import InputError, check_choice, check_number
+from data_pipeline.arrays import Bools
+from data_pipeline.errors import InfeasibleError, InputError, check_choice, check_number, warn
 from data_pipeline.travel.times import TravelTimes
 from geotool.export.charts import plot_trade_off
 from geotool.results.plan import Plan
@@ -18,7 +20,7 @@ from geotool.siting.closures import closure_losses
 from geotool.siting.trade_off import trade_off
 from geotool.study.candidates import read_candidates
 from geotool.study.jobs.base import Job, column_of
-from geotool.study.options import at, options_for
+from geotool.study.options import at, check_plain_type, keywords, options_for
 
 _MATRIX_KEYS = ("vehicle", "scenario", "demand", "max_min", "compare_with")
 _UNDAMAGED = "undamaged"
@@ -95,9 +97,13 @@ class SitingJob(MatrixJob):
         with at("next_best:"):
             self.alternatives = options_for(next_best, self._inner_table("next_best"))
         self.sweep = self._inner_table("trade_off")
+        if self.sweep and [type(values) for values in self.sweep.values()] != [list]:
+            raise InputError("trade_off takes one option with a list, such as { p = [1, 2, 3] }.")
+        if "budget" in keywords(self.model) and not self.options.keys() & {"p", "budget"}:
+            raise InputError("needs the key 'p', or 'budget' with 'costs'. Add a line `p = ...`.")
         for key, values in self.sweep.items():
             check_choice("trade_off", key, ("p", "within_min", "budget", "share", "vehicles"))
-            for value in values if isinstance(values, list) else [values]:
+            for value in values:
                 options_for(self.model, {**self.options, key: value})
         return f"{len(self.candidates.points):,} candidate sites, {found}"
 
@@ -126,6 +132,47 @@ class SitingJob(MatrixJob):
         for rank, plan in enumerate(others, start=2):
             self.workspace.results[f"{self.name} (choice {rank})"] = plan
         return _with_tables(best, **tables)
+
+
+class ServeAllJob(SitingJob):
+    """A model that has no plan while some demand is cut off from every candidate."""
+
+    def own_keys(self) -> Collection[str]:
+        return *super().own_keys(), "skip_unreachable"
+
+    def prepare(self) -> str:
+        self.skips = self.table.get("skip_unreachable", False)
+        check_plain_type("skip_unreachable", self.skips, bool)
+        return super().prepare()
+
+    def run(self) -> Plan:
+        cut_off = _unreachable(self.matrix())
+        if cut_off.all() or not cut_off.any():
+            return super().run()
+        if self.skips:
+            lost = self.weights[cut_off].sum() / self.weights.sum()
+            warn(
+                f"The plan '{self.name}' leaves out {cut_off.sum():,} of {len(cut_off):,} cells, "
+                f"with {100 * lost:.3g}% of the {self.weights.name}, since no candidate reaches "
+                "them. Its figures are for the rest.",
+                rows=self.cells[cut_off],
+                name=f"{self.name}_unreachable",
+            )
+            self.weights = self.weights.mask(cut_off, 0)
+            return super().run()
+        try:
+            return super().run()
+        except InfeasibleError as error:
+            raise InfeasibleError(
+                f"{error} To leave out the cells that no candidate reaches, add a line "
+                "`skip_unreachable = true`."
+            ) from error
+
+
+def _unreachable(times: TravelTimes) -> Bools:
+    if isinstance(times.minutes, np.ndarray):
+        return np.asarray(np.isinf(times.minutes.min(axis=0)))
+    return np.asarray(np.bincount(times.minutes.indices, minlength=times.shape[1]) == 0)
 
 
 class RobustJob(SitingJob):

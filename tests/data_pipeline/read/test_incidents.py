@@ -157,3 +157,11 @@ def test_virginia_beach_is_month_first(shared):
 def test_a_severity_option_that_is_no_mapping_is_refused(read):
     with pytest.raises(InputError, match="severity must be a mapping"):
         read("severity", "red", severity=["red"])
+
+
+def test_a_short_year_in_front_is_not_taken_for_the_day(read):
+    days = "24-01-13", "24-01-14", "24-02-01"
+    with pytest.raises(InputError, match="year first"):
+        read("date", *days)
+    assert read("date", *days, day_first=True)["time"].dt.year.tolist() == [2013, 2014, 2001]
+    assert read("date", "13-01-24", "14-01-24")["time"].dt.day.tolist() == [13, 14]

@@ -149,6 +149,14 @@ def test_a_hospital_just_outside_the_region_is_kept_and_strays_on_request(read):
     assert len(read("lat,lon\n47,7.5\n40,-3", region=BERN, keep_strays=True)) == 2
 
 
+def test_a_northing_called_x_is_noticed_without_a_region(read):
+    bern = "X,Y\n1200000,2600000"
+    with pytest.raises(InputError, match='"x": "Y", "y": "X"'):
+        read(bern, crs=2056)
+    points = read(bern, crs=2056, columns={"x": "Y", "y": "X"}).to_crs(4326)
+    assert coordinates(points)[0] == pytest.approx((7.4386, 46.9511), abs=1e-4)
+
+
 def test_a_frame_keeps_its_index():
     table = pd.DataFrame({"id": [5], "lat": [47.0], "lon": [7.5]}, index=["mine"])
     assert read_points(table).index.tolist() == ["mine"]

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import geotool as gt
-from geotool.study import layers, runner
+from geotool.study import layers
 
 LAYERS = """\
 hospitals = "hospitals.gpkg"
@@ -64,14 +64,6 @@ def plan(valley, solve):
 @pytest.mark.filterwarnings("ignore:No plan covers")
 def test_air_and_ground(plan, model, keys, objective):
     assert plan(model, BY_AIR + keys).objective == pytest.approx(objective, rel=0.01)
-
-
-def test_the_report_states_a_cost_column_by_its_name(valley, plan, monkeypatch):
-    report = {}
-    monkeypatch.setattr(runner, "export_study", lambda *_, **options: report.update(options))
-    valley.write_points("stations.gpkg", [9.5], rent=[7])
-    plan("locate_transfer_points", BY_AIR + 'budget = 9\ncosts.helicopter = "rent"')
-    assert "costs = {helicopter = rent}" in report["assumptions"]["Settings of two"]
 
 
 @pytest.mark.parametrize(

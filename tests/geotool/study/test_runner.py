@@ -65,6 +65,36 @@ def test_existing_sites_keep_their_ids_and_names(valley, solve):
     assert bases.loc["east", ["name", "existing"]].tolist() == ["East station", True]
 
 
+def test_an_existing_site_takes_its_cost_from_the_candidates_file(valley, solve):
+    valley.write_points("lots.gpkg", [2.5, 4.5, 9.5], id=["a", "b", "c"], rent=[5, 1, 2])
+    keys = 'candidates = "lots.gpkg"\nexisting = "stations.gpkg"\ncosts = "rent"'
+    valley.edit("p = 1", f"budget = 3\n{keys}")
+    assert sorted(solve()["one"].sites) == ["b", "east"]
+
+
+@pytest.mark.parametrize(
+    ("plan", "objective"),
+    [
+        ('"p_median"\np = 1', 100 * 2 + 300 * 2),
+        ('"p_center"\np = 1\nmax_min = 5', 2),
+        ('"set_cover"\nwithin_min = 2.5', 1),
+    ],
+)
+def test_demand_that_is_cut_off_is_left_out_only_on_request(valley, solve, plan, objective):
+    valley.write_points("slide.gpkg", [7.2])
+    valley.write_points("lots.gpkg", [2.5])
+    usual = 'speed_factor = 0.5\n\n[plans.one]\nmodel = "max_cover"\np = 1\nwithin_min = 2.5'
+    keys = f'closed = "slide.gpkg"\n[plans.one]\nmodel = {plan}\n'
+    keys += 'scenario = "quake"\ncandidates = "lots.gpkg"'
+    valley.edit(usual, keys)
+    with pytest.raises(gt.InfeasibleError, match="skip_unreachable = true"):
+        solve()
+    valley.edit(usual, keys, add="skip_unreachable = true")
+    with pytest.warns(gt.DataWarning, match="1 of 4 cells, with 7.69%") as caught:
+        assert solve()["one"].objective == pytest.approx(objective, rel=0.005)
+    assert caught[-1].message.rows["population"].tolist() == [50]
+
+
 def test_a_plan_can_ask_for_its_curve_and_its_alternatives(valley, solve):
     valley.edit(add="trade_off = { p = [1, 2] }\nnext_best = { count = 2 }")
     results = solve()

@@ -29,6 +29,8 @@ import geotool as gt
             "[plans.one] has the unknown key 'within'. Did you mean 'within_min'",
         ),
         ("within_min = 2.5", "", "needs the key 'within_min'"),
+        ("p = 1", "", "needs the key 'p', or 'budget'"),
+        ("p = 1", "p = 1\ntrade_off = { p = 2 }", "one option with a list"),
         ("p = 1", 'p = "three"', "p must be a whole number"),
         ("p = 1", 'p = 1\nscenario = "quak"', "Did you mean 'quake'"),
         ("p = 1", 'p = 1\nvehicle = "H154"', "Did you mean 'H1"),
@@ -71,6 +73,11 @@ def test_a_pasted_study_finds_a_path_with_an_apostrophe_and_accents_from_a_mac(v
     (valley.folder / "region.gpkg").rename(folder / "region.gpkg")
     valley.edit('= "region.gpkg"', '=\N{NO-BREAK SPACE}"l\'été\\region.gpkg"  # it\'s "new"')
     assert gt.check_study(valley.study)["Population"] == "650 people in 4 cells"
+
+
+def test_a_vehicle_that_no_plan_uses_is_named(valley):
+    with pytest.warns(gt.DataWarning, match=r"No plan uses \[vehicles.Ambulance\]"):
+        gt.check_study(valley.edit(add="[vehicles.Ambulance]\nturnout_min = 5"))
 
 
 def test_a_region_of_points_is_their_hull(valley):
