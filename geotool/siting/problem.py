@@ -136,13 +136,13 @@ def _by_label(series: pd.Series, ids: pd.Index, name: str) -> pd.Series:
 
 def marked(chosen: Ids | None, ids: pd.Index, name: str) -> Bools:
     """Mark the chosen sites, given as ids or as a table indexed by them."""
-    if chosen is None:
-        chosen = []
-    elif isinstance(chosen, pd.DataFrame):
-        chosen = chosen.index
-    elif isinstance(chosen, str) or not isinstance(chosen, Iterable):
-        chosen = [chosen]
-    wanted = list(chosen)
+    wanted: list[Hashable]
+    if isinstance(chosen, pd.DataFrame):
+        wanted = list(chosen.index)
+    elif isinstance(chosen, Iterable) and not isinstance(chosen, str):
+        wanted = list(chosen)
+    else:
+        wanted = [] if chosen is None else [chosen]
     if any(isinstance(site, bool | np.bool_) for site in wanted):
         raise InputError(f"{name} takes ids, not True and False. Pass layer.index[mask].")
     unknown = [site for site in wanted if site not in ids]
