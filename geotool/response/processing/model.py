@@ -23,6 +23,7 @@ from geotool.response.processing.hospitals import (
     Mismatch,
     SelfPresentation,
 )
+from geotool.response.processing.rescue import plan_rescue
 from geotool.response.processing.rule import CRITERIA, follow_rule
 from geotool.response.processing.shop import (
     Shop,
@@ -50,6 +51,7 @@ from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 METHODS = ("search", "constructive")
 _TRIES_A_TASK = 500
 _FEWEST_TRIES = 60_000
+_RESCUE_SHARE = 0.3
 
 
 def schedule_processing(
@@ -95,7 +97,8 @@ def schedule_processing(
             crew. Without it the tables are point layers, and `roads` or else distances give times.
         off_road_kmh: The speed between a place and its road, as in `drive_times`.
         turnout_min: The `startup_min` of road vehicles that state none.
-        method: "search", a neighbourhood descent from the rule; or "constructive", the rule alone.
+        method: "constructive", the rule alone; or "search", which anneals the work under the
+            rubble, and goes on by neighbourhood descent.
         rule: The order in which the rule looks at priority, time, dependency and location.
         task_min: Minutes by task, where the defaults do not suit.
         skills: Tasks by responder type, where the defaults do not suit.
@@ -106,7 +109,7 @@ def schedule_processing(
             `self_spread_min`.
         mismatch_min: The penalty for a hospital without the speciality that an injury needs: one
             number, or for each injury a number or three by severity.
-        iterations: The neighbours that the search tries.
+        iterations: The neighbours that each of the two stages tries.
     """
     check_choice("method", method, METHODS)
     if isinstance(rule, str) or sorted(map(str, rule)) != sorted(CRITERIA):
@@ -130,16 +133,34 @@ def schedule_processing(
         )  # fmt: skip
         work = Work.read(scene, skills, task_min)
         wards = Hospitals.read(work, alone, mismatch_min)
-        orders = follow_rule(work, wards, rule)
-        shop, choices = set_up(work, wards, orders, health_by_minute(chances), by_state)
-        fewest = fewest_deaths(work, shop.health)
+        health = health_by_minute(chances)
+        lay_out = partial(set_up, work, wards, health=health, weights=by_state)
+        orders, fewest = follow_rule(work, wards, rule), fewest_deaths(work, health)
+        shop, choices = lay_out(orders)
         if method == "search":
             tries = iterations or max(_FEWEST_TRIES, _TRIES_A_TASK * len(orders))
             deadline = before_report(deadline, scene)
+            rubble = [order for order in orders if order.task <= EXTRICATE]
+            if rubble:
+                script = plan_rescue(
+                    *lay_out(rubble), work.able,
+                    iterations=tries, random=random, deadline=deadline.part(_RESCUE_SHARE),
+                )  # fmt: skip
+                rescued = lay_out(follow_rule(work, wards, rule, script))
+                if _saves_lives(work, rescued, (shop, choices)):
+                    shop, choices = rescued
             choices = descend(
                 shop, choices, work.able, iterations=tries, random=random, deadline=deadline
             )
     return _as_schedule(work, shop, choices, method, fewest)
+
+
+def _saves_lives(work: Work, new: tuple[Shop, Records], old: tuple[Shop, Records]) -> bool:
+    """Whether a schedule does as many tasks as another, with fewer deaths."""
+    count = len(old[1]) - len(work.able)
+    if len(new[1]) != len(old[1]):
+        return False
+    return measure(*new, count).deaths < measure(*old, count).deaths - 1e-9
 
 
 def _as_schedule(work: Work, shop: Shop, choices: Records, method: str, fewest: float) -> Schedule:

@@ -1,18 +1,21 @@
 """The constructive rule: whenever a responder falls free, hand out the best task in sight."""
 
+from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from geotool.response.columns import DEAD
 from geotool.response.processing.hospitals import Hospitals
-from geotool.response.processing.work import TRANSPORT, Work
+from geotool.response.processing.work import EXTRICATE, TRANSPORT, Work
 
 CRITERIA = ("priority", "time", "dependency", "location")
 # The paper's classes of the minutes until a task can start.
 _SOON_MIN = (0, 0.5, 1, 2, 5)
+# For each responder, the (casualty, task) under the rubble to be done before any other work.
+Script: TypeAlias = Sequence[Sequence[tuple[int, int]]]
 
 
 class Order(NamedTuple):
@@ -24,13 +27,18 @@ class Order(NamedTuple):
     hospital: int
 
 
-def follow_rule(work: Work, hospitals: Hospitals, criteria: Sequence[str]) -> list[Order]:
+def follow_rule(
+    work: Work, hospitals: Hospitals, criteria: Sequence[str], script: Script = ()
+) -> list[Order]:
     """Hand out every task that can be done, judging by each of the criteria in turn."""
-    return _Dispatch(work, hospitals, criteria).run()
+    return _Dispatch(work, hospitals, criteria, script).run()
 
 
 class _Dispatch:
-    def __init__(self, work: Work, hospitals: Hospitals, criteria: Sequence[str]) -> None:
+    def __init__(
+        self, work: Work, hospitals: Hospitals, criteria: Sequence[str], script: Script
+    ) -> None:
+        self.script = [deque(tasks) for tasks in script]
         self.work, self.penalty, self.criteria = work, hospitals.penalty, criteria
         self.room = np.cumsum(hospitals.opened - hospitals.walk_ins, axis=1)
         self.sent = np.zeros(len(self.room))
@@ -63,9 +71,14 @@ class _Dispatch:
         return np.asarray((np.isfinite(self.rides) & (self.beds.T[self.work.ward] > 0)).any(axis=2))
 
     def _choose_casualty(self, responder: int) -> int | None:
+        if self.script and self.script[responder]:
+            casualty, task = self.script[responder][0]
+            return self.script[responder].popleft()[0] if self.next_task[casualty] == task else None
         work, kind = self.work, self.work.scene.vehicle_type[responder]
         travel = work.legs[kind, self.place[responder]][work.scene.casualty_place]
         fitting = (self.tasks_left > 0) & work.able[responder][self.next_task] & (travel < np.inf)
+        if self.script:
+            fitting &= self.next_task > EXTRICATE
         chosen = np.flatnonzero(fitting & (self.has_bed[kind] | (self.next_task != TRANSPORT)))
         if not len(chosen):
             return None

@@ -42,9 +42,7 @@ def anneal(
     for turn in range(rounds + 1):
         if deadline.expired:
             break
-        # Only a search that is running out of time cools by the clock, so others can be repeated.
-        hurry = 1 - 2 * deadline.remaining_s / budget_s if math.isfinite(budget_s) else 0.0
-        temperature = heat * _COOLING ** max(turn / rounds, hurry) * (turn < rounds)
+        temperature = heat * _COOLING ** cooled(turn / rounds, deadline, budget_s) * (turn < rounds)
         # The first round takes no step: it times and costs the start.
         dice = random.random((_STEPS_A_ROUND * (turn > 0), _DICE))
         cost = _take_steps(
@@ -55,6 +53,15 @@ def anneal(
         if cost < least:
             best, least = nodes.copy(), cost
     return _as_trips(problem, best)
+
+
+def cooled(steps_share: float, deadline: Deadline, budget_s: float) -> float:
+    """Give how far cooling has come, from 0 to 1.
+
+    Only a search that is running out of time cools by the clock, so others can be repeated.
+    """
+    hurry = 1 - 2 * deadline.remaining_s / budget_s if math.isfinite(budget_s) else 0.0
+    return max(steps_share, hurry)
 
 
 def _as_nodes(problem: TripProblem, trips: Sequence[Trip]) -> tuple[Records, Ints]:

@@ -141,6 +141,22 @@ def test_the_search_equals_enumeration(seed):
     assert schedule.bound <= best[0] + 1e-9
 
 
+def test_a_site_reached_only_by_way_of_the_hospital_is_still_served():
+    places = ["a", "b", "H"]
+    minutes = pd.DataFrame([[0, np.inf, 5], [np.inf, 0, 5], [5, 5, 0]], places, places)
+    casualties = pd.DataFrame({"location": ["a", "b"], "severity": 3, "trapped": True})
+    case = (
+        casualties,
+        pd.DataFrame({"type": ["fire"], "location": "H"}),
+        pd.DataFrame({"location": ["H"]}),
+        {"ambulance": minutes},
+    )
+    schedule = schedule_processing(
+        *case, skills={"fire": ["extricate", "transport"]}, iterations=2000
+    )
+    assert sorted(schedule.casualties["admitted_min"]) == [27, 54]
+
+
 def test_the_search_improves_on_the_rule_and_can_be_repeated():
     case = wilson(sites=3, dependency=2, responders=24, seed=0)
     rule = schedule_processing(*case, method="constructive")

@@ -4,6 +4,8 @@ import pytest
 
 import geotool as gt
 
+pytestmark = pytest.mark.filterwarnings("ignore:No site reaches any demand")
+
 PLANS = """
 [plans.base]
 model = "evaluate"
