@@ -4,6 +4,8 @@ python -m benchmarks.air_ground
 """
 
 import warnings
+from functools import partial
+from itertools import product
 
 import geotool as gt
 from benchmarks.harness import print_header, print_row, shared_folder, timed
@@ -68,6 +70,15 @@ def main() -> None:
                 *others,
             )
             cost = plan.objective
+
+    print_header(
+        "Least time to hospital, with every landing site a candidate base",
+        ["Roads", "Budget", "Mean minutes", "Gap", "Seconds"],
+    )
+    for (name, times), budget in product(scenarios.items(), (55, 108)):
+        plan, seconds = timed(partial(gt.locate_transfer_points, times, people, budget=budget))
+        mean_min = plan.summary()["mean_min"]
+        print_row(name, str(budget), f"{mean_min:.1f}", f"{plan.gap:.2%}", f"{seconds:.1f}")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """Helicopter bases and dispatch against their targets.
 
-    python -m benchmarks.helicopters [replay] [year] [wide] [week]
+    python -m benchmarks.helicopters [replay] [year] [wide] [overload] [week]
 
-`replay` needs GEOTOOL_DATA. The other sections use simulated calls.
+`replay` and `overload` need GEOTOOL_DATA. The other sections use simulated calls.
 """
 
 import sys
 import warnings
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -45,9 +46,13 @@ def checked_plan(
     return plan, seconds
 
 
-def replay() -> None:
+def montgomery() -> gpd.GeoDataFrame:
     log = pd.read_csv(shared_folder() / "data/montgomery_911/calls.csv.gz")
-    calls = gt.read_layer(log).assign(time=pd.to_datetime(log["timeStamp"]))
+    return gt.read_layer(log).assign(time=pd.to_datetime(log["timeStamp"]))
+
+
+def replay() -> None:
+    calls = montgomery()
     bases, play = calls.sample(5, random_state=0).assign(helicopter="H145"), gt.replay
     print_header(
         "Montgomery replayed against five bases, with nothing compiled",
@@ -96,6 +101,23 @@ def wide() -> None:
     print_row("rigid", *figures(plan, seconds), f"{plan.summary()['total_score']:,}")
 
 
+def overload() -> None:
+    """Four calls for each one that can be flown. The severities are simulated."""
+    calls, rng = montgomery()[:15_000], np.random.default_rng(0)
+    sites = calls.sample(250, random_state=0)[["geometry"]]
+    mixed = calls.assign(
+        severity=rng.choice(["red", "green"], len(calls)), impervious=rng.random(len(calls)) < 0.1
+    )
+    print_header(
+        f"{len(calls):,} Montgomery calls, {len(sites)} sites, five bases, a limit of 20 s",
+        ["Calls", "Dispatch", "Score", "Bound", "Gap", "Seconds"],
+    )
+    for name, log in ("all red", calls.assign(severity="red")), ("half green", mixed):
+        for dispatch in DISPATCHES:
+            locate = partial(gt.locate_helicopters, p=5, dispatch=dispatch, time_limit_s=20)
+            print_row(name, dispatch, *figures(*timed(partial(locate, log, sites))))
+
+
 def week() -> None:
     calls, sites = lombardy()
     calls = calls[calls["time"] < calls["time"].min().normalize() + pd.Timedelta(days=7)]
@@ -126,7 +148,7 @@ def figures(plan: gt.Plan, seconds: float) -> list[str]:
 
 
 # The plain MILP comes last, so that its memory is not counted as ours.
-SECTIONS = {section.__name__: section for section in (replay, year, wide, week)}
+SECTIONS = {section.__name__: section for section in (replay, year, wide, overload, week)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or SECTIONS:

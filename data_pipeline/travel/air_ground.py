@@ -95,6 +95,8 @@ class AirGroundTimes:
                     f"The leg {name} and the other legs disagree about {listed(odd)}. Its rows "
                     f"must be the {_ENDS[name][0]} ids, and its columns the {_ENDS[name][1]} ids."
                 )
+        if leg.origin_ids.equals(rows) and leg.destination_ids.equals(columns):
+            return np.asarray(leg.to_numpy(), dtype=float)
         order = np.ix_(leg.origin_ids.get_indexer(rows), leg.destination_ids.get_indexer(columns))
         return np.asarray(leg.to_numpy()[order], dtype=float)
 
@@ -129,20 +131,31 @@ def air_ground_times(
         landing_sites: A helicopter can land at a demand point that has a usable site within
             `max_walk_m`, and the walk is counted. Without them it lands or hoists anywhere.
         transfer_points: Candidates; by default the usable landing sites.
+        night: Use only the bases and sites that are usable at night.
         turnout_min: The ambulance's. The helicopter's is the start-up of its type.
     """
-    from data_pipeline.landing.sites import usable_sites
+    from data_pipeline.landing.sites import read_sites, usable_sites
     from data_pipeline.read.elevation import read_elevation
     from data_pipeline.read.layers import read_layer
     from data_pipeline.travel.driving import drive_times
     from data_pipeline.travel.flying import flight_times
 
     cells, hospitals = read_layer(demand), read_layer(hospitals)
-    bases = usable_sites(helicopter_bases, night=night)
-    sites = None if landing_sites is None else usable_sites(landing_sites, night=night)
-    pads = sites if transfer_points is None else usable_sites(transfer_points, night=night)
     terrain = None if elevation is None else read_elevation(elevation)
     from_base = get_helicopter(helicopter)
+
+    def usable(source: LayerSource) -> gpd.GeoDataFrame:
+        screened = read_sites(source, helicopter=from_base, elevation=terrain)
+        return usable_sites(screened, night=night)
+
+    bases = usable(helicopter_bases)
+    if bases.empty:
+        raise InputError(
+            f"None of the helicopter_bases is usable{' at night' * night}. Give at least one; "
+            "their `usable` and `night` columns, if they have them, say which count."
+        )
+    sites = None if landing_sites is None else usable(landing_sites)
+    pads = sites if transfer_points is None else usable(transfer_points)
     running = from_base.replace(startup_min=0)
     drive = partial(drive_times, roads, off_road_kmh=off_road_kmh, client=client)
     fly = partial(flight_times, elevation=terrain, ceiling_m=ceiling_m, client=client)

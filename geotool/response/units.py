@@ -71,6 +71,8 @@ def read_units(
 ) -> Units:
     """Put at each site the type in its `helicopter` column, or else all the types to `choose`."""
     layer = read_layer(source)
+    if layer.empty:
+        raise InputError(f"The {label} have no rows. Give at least one site.")
     if layer.index.has_duplicates:
         raise InputError(
             f"The {label} repeat the ids {listed(layer.index[layer.index.duplicated()].unique())}. "

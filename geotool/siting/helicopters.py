@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Floats
-from data_pipeline.errors import InfeasibleError, InputError, check_count, check_number
+from data_pipeline.errors import InfeasibleError, InputError, check_count, check_number, warn
 from data_pipeline.read.layers import LayerSource
 from geotool.response.calls import Months, Period, read_calls
 from geotool.response.comparison import comparison_table, with_foresight
@@ -88,6 +88,11 @@ def locate_helicopters(
         site_costs = aligned(0.0 if costs is None else costs, units.sites.index, "costs")
         limits = _limits(units, p, budget, site_costs, existing, max_moves)
         problem = pose_dispatch(calls, units, rules, dispatch)
+        if not problem.possible.any():
+            warn(
+                "No candidate can serve any call, so the base in the plan is arbitrary. See "
+                "plan.missions['reason'], and add candidates nearer the calls or other types."
+            )
         current = None if today is None else read_units(today, types, choose=False)
         choice = choose_fleet(problem, limits, deadline, max_gap=max_gap, solver=solver, seed=seed)
         compared = {}

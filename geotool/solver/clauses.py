@@ -130,12 +130,8 @@ class Clauses:
         return np.array([0.0, self.theta, 1.0])
 
     @cached_property
-    def _columns(self) -> sparse.csc_array:
-        return self.rows.tocsc()
-
-    @cached_property
     def _by_site(self) -> tuple[Ints, Ints, Ints]:
-        return _arrays(self._columns)
+        return _arrays(self.rows.tocsc())
 
     @cached_property
     def _first_rows(self) -> Ints:
@@ -155,7 +151,7 @@ class Clauses:
 
     def _sums(self, is_open: Bools) -> Ints:
         working = np.flatnonzero(is_open & ~self._lacking(is_open))
-        return np.asarray(self._columns[:, working].sum(axis=1), dtype=np.intp)
+        return _sum_columns(working, *self._by_site, len(self.group_of_row))
 
     def _levels_of(self, sums: Ints) -> Ints:
         levels = np.full(len(self.weights), 2)
@@ -181,6 +177,15 @@ class Clauses:
 def _arrays(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints, Ints]:
     starts, positions, entries = matrix.indptr, matrix.indices, matrix.data
     return starts.astype(np.intp), positions.astype(np.intp), entries.astype(np.intp)
+
+
+@kernel
+def _sum_columns(sites: Ints, starts: Ints, rows: Ints, entries: Ints, row_count: int) -> Ints:
+    sums = np.zeros(row_count, np.intp)
+    for site in sites:
+        for position in range(starts[site], starts[site + 1]):
+            sums[rows[position]] += entries[position]
+    return sums
 
 
 @kernel

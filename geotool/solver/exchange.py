@@ -17,9 +17,10 @@ from geotool.solver.rules import SiteRules
 # A row for each move, with a one for each site that it opens.
 Moves: TypeAlias = sparse.csr_array
 # Groups of sites that gain something only when they open together.
-Bundles: TypeAlias = Sequence[Sequence[int]]
+Bundles: TypeAlias = Sequence[Sequence[int] | Ints]
 
 _ROUNDING = 1e-12
+_SHORTLIST = 200
 
 
 class Objective(Protocol):
@@ -115,20 +116,42 @@ def closed(is_open: Bools, site: int) -> Bools:
 
 
 def grow(
-    objective: Objective, limits: Limits, is_open: Bools, bundles: Bundles, deadline: Deadline
+    objective: Objective,
+    limits: Limits,
+    is_open: Bools,
+    bundles: Bundles,
+    deadline: Deadline,
+    *,
+    lazily: bool = False,
 ) -> Bools:
-    """Keep opening the site or bundle that gains most for its cost, while any gains."""
+    """Keep opening the site or bundle that gains most for its cost, while any gains.
+
+    `lazily` chooses among the best moves of the last full look, until they fall behind the rest.
+    """
     every_move = as_moves([*((site,) for site in range(len(is_open))), *bundles], len(is_open))
+    moves, rest_rate = every_move, 0.0
     while True:
-        now, moves = objective.score(is_open), every_move[limits.allows_after(is_open, every_move)]
-        gains = objective.scores_after(is_open, moves) - now
-        gains[gains <= _rounding(now)] = 0
-        if not gains.any():
+        rates = _rates(objective, limits, is_open, moves)
+        if rates.max(initial=0) > rest_rate:
+            is_open = opened(is_open, moves[[rates.argmax()]].indices)
+            if deadline.expired:
+                return is_open
+            if lazily and len(rates) > _SHORTLIST:
+                ranked = np.argsort(-rates, kind="stable")
+                moves, rest_rate = moves[ranked[:_SHORTLIST]], 0.9 * rates[ranked[_SHORTLIST]]
+        elif moves is every_move:
             return is_open
-        rates = gains / np.maximum(moves @ (limits.costs * ~is_open), _ROUNDING)
-        is_open = opened(is_open, moves[[rates.argmax()]].indices)
-        if deadline.expired:
-            return is_open
+        else:
+            moves, rest_rate = every_move, 0.0
+
+
+def _rates(objective: Objective, limits: Limits, is_open: Bools, moves: Moves) -> Floats:
+    """Give each move's gain for its cost: zero if it gains nothing or is not allowed."""
+    now, allowed = objective.score(is_open), limits.allows_after(is_open, moves)
+    gains = np.zeros(len(allowed))
+    gains[allowed] = objective.scores_after(is_open, moves[allowed]) - now
+    gains[gains <= _rounding(now)] = 0
+    return np.asarray(gains / np.maximum(moves @ (limits.costs * ~is_open), _ROUNDING))
 
 
 def prune(objective: Objective, limits: Limits, is_open: Bools) -> Bools:

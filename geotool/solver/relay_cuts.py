@@ -105,7 +105,7 @@ class _Master:
     def solve(
         self, start: Bools | None, deadline: Deadline, solver: Solver, max_gap: float
     ) -> tuple[Outcome, Floats, Floats]:
-        """Solve in whole numbers from a start, or else the relaxation. Also give sites and options."""
+        """Solve in whole numbers from a start, or else relaxed. Also give sites and options."""
         self.rounds += 1
         relay, model = self.relay, pulp.LpProblem("transfer_points", pulp.LpMinimize)
         is_open = add_variables(model, "open", len(self.limits.costs), whole=start is not None)

@@ -144,7 +144,7 @@ class _BaseSets:
         highest, pace, stalled = -np.inf, 1.0, 0
         for _ in range(_MOST_STEPS):
             saving = np.maximum(0, prices[point] - losses)
-            worth = np.bincount(pad, saving, len(self._pad_costs))
+            worth = np.bincount(pad, saving, len(self._pad_costs)).astype(float)
             shares = _knapsack(worth[None], self._pad_costs, self._left[[row]])[0]
             bound = prices.sum() - worth @ shares
             if bound > highest:

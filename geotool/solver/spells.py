@@ -169,4 +169,21 @@ def pooled_bound(problem: Dispatch, size: int, deadline: Deadline) -> float:
         reach=np.zeros(shape),
         overhead=np.zeros(size),
     )
-    return Spells(pool, alike=True).serve_most(deadline).bound
+    return min(Spells(pool, alike=True).serve_most(deadline).bound, _bound_by_layers(pool))
+
+
+def _bound_by_layers(pool: Dispatch) -> float:
+    """Bound the number of calls served at each score or more, and add these layers up.
+
+    This needs no search, so it holds up where spells are too long to solve. Once no call's window
+    ends before that of an earlier one, first come, first served flies as many as can be flown.
+    """
+    scores = np.unique(pool.score)[::-1]
+    bound = 0.0
+    for score, step in zip(scores, -np.diff(scores, append=0), strict=True):
+        counted = pool.possible & (pool.score >= score)
+        widened = np.maximum.accumulate(np.where(counted, pool.latest, -np.inf), axis=1)
+        layer = replace(pool, latest=np.where(counted, widened, -np.inf))
+        served = (dispatch_online(layer, repeatedly=True).unit != UNSERVED).sum()
+        bound += step * served
+    return float(bound)

@@ -19,7 +19,7 @@ from geotool.siting.multimodal.stages import Stages
 from geotool.siting.problem import Ids, Numbers, label_demand
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 from geotool.solver.exchange import swap
-from geotool.solver.milp import Solver
+from geotool.solver.milp import Solver, resolve_solver
 
 
 def air_ground_cover(
@@ -62,6 +62,7 @@ def air_ground_cover(
     """
     with time_limit(time_limit_s) as deadline:
         weight = demand_weights(times, weights)
+        gap, solver = check_number("max_gap", max_gap, at_most=1), resolve_solver(solver)
         theta = check_number("theta", theta, at_most=1)
         check_choice("method", method, ("exact", "greedy"))
         allowed = [modes] if isinstance(modes, str) else list(modes)
@@ -84,7 +85,7 @@ def air_ground_cover(
         clauses = replace(legs.clauses(weight, points), theta=theta)
         routes = list(dict.fromkeys(legs.routes(points)))
 
-        greedy, gap = method == "greedy", check_number("max_gap", max_gap)
+        greedy = method == "greedy"
         stages = Stages(clauses, limits, routes, deadline, solver, gap, greedy)
         choice = stages.cheapest_cover() if budget is None else stages.best_cover()
 
@@ -99,7 +100,8 @@ def air_ground_cover(
 
     demand = legs.trips(is_open)
     demand.insert(0, "weight", weight)
-    demand["reason"] = obstacles.mask(obstacles.isna() & ~demand["covered"], "beyond the budget")
+    left_out = np.where(weight > 0, "beyond the budget", "it has no weight")
+    demand["reason"] = obstacles.mask(obstacles.isna() & ~demand["covered"], left_out)
     covered, to_standard = (float(weight @ demand[name]) for name in ("covered", "to_standard"))
     cost = float(limits.costs[is_open].sum())
     objective = cost if budget is None else theta * covered + (1 - theta) * to_standard
@@ -128,7 +130,7 @@ def air_ground_cover(
 
 def _coverable(legs: Modes, weight: Floats, obstacles: pd.Series) -> Bools:
     """Mark the weighted points that some plan covers, and report those that fall short."""
-    covered = legs.trips(np.ones(len(legs.facilities), dtype=bool))["covered"].to_numpy()
+    covered = legs.best_trips["covered"].to_numpy()
     short = obstacles.notna().to_numpy() & (weight > 0)
     if short.any():
         rows = pd.DataFrame({"weight": weight, "reason": obstacles})[short]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
@@ -94,16 +94,8 @@ class Facilities:
             [aligned(costs[role], ids, "costs") for role, ids in self._ids.items()]
         )
         rules = [
-            self._widen(
-                role,
-                site_rules(
-                    ids,
-                    p=(counts or {}).get(role),
-                    existing=existing.get(role),
-                    max_moves=moves.get(role, 0),
-                ),
-            )
-            for role, ids in self._ids.items()
+            self._rules_of(role, (counts or {}).get(role), existing.get(role), moves.get(role, 0))
+            for role in self._ids
         ]
         if budget is not None:
             nowhere = np.zeros(len(self), dtype=bool)
@@ -123,10 +115,19 @@ class Facilities:
             check_choice(f"{name}: role", role, self._ids)
         return option or {}
 
-    def _widen(self, role: str, rules: SiteRules) -> SiteRules:
+    def _rules_of(
+        self, role: str, count: int | None, kept: Ids | None, max_moves: int
+    ) -> SiteRules:
+        """Give one role's count and existing sites as a rule over the sites of all roles."""
+        rules = site_rules(self._ids[role], existing=kept, max_moves=max_moves)
+        if count is not None and rules.keep > count:
+            raise InfeasibleError(
+                f"{rules.keep} existing {_NOUNS[role]}s must stay open, but only {count} may be. "
+                "Raise that number, or let some close with max_moves."
+            )
         costs, existing = np.zeros(len(self)), np.zeros(len(self), dtype=bool)
         costs[self[role]], existing[self[role]] = rules.costs, rules.existing
-        return replace(rules, costs=costs, existing=existing)
+        return SiteRules(costs, np.inf if count is None else count, existing, rules.keep)
 
     def pads_needing(self, serves_pad: Bools) -> dict[int, Ints]:
         """Give, for each transfer point, the helicopter bases that serve it."""
@@ -135,9 +136,11 @@ class Facilities:
 
     def quickest(self, role: str, is_open: Bools, minutes: Floats) -> tuple[Ints, Floats]:
         """For each column, give the quickest open site of a role (-1: none) and its minutes."""
-        chosen = np.flatnonzero(is_open[self[role]])
-        rows = np.vstack([np.full(minutes.shape[1], np.inf), minutes[chosen]])
-        return np.append(-1, self[role][chosen])[rows.argmin(axis=0)], rows.min(axis=0)
+        site, least = np.full(minutes.shape[1], -1), np.full(minutes.shape[1], np.inf)
+        for row in np.flatnonzero(is_open[self[role]]):  # Row by row, to copy no large matrix.
+            site[minutes[row] < least] = self[role][row]
+            np.minimum(least, minutes[row], out=least)
+        return site, least
 
     def named(self, positions: Ints) -> Any:
         """Give the labels of some sites, and a missing value for -1."""

@@ -12,9 +12,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from geotool.siting.answer import ids_at
@@ -45,6 +47,7 @@ class Modes:
         self.reach_by = standard.within_min + ROUNDING_MIN
         self.admit_by = standard.hospital_within_min + ROUNDING_MIN
         self.drive = times.minutes("ambulance_to_demand")
+        self._in_reach = sparse.csc_array(self.drive <= self.reach_by)
         self.fly = times.minutes("helicopter_to_demand")
         self.fly_to_pad = times.minutes("helicopter_to_transfer")
         self.drive_to_pad = standard.ambulance_loading_min + times.minutes("demand_to_transfer")
@@ -64,6 +67,7 @@ class Modes:
             for mode, legs in last_legs.items()
         }
         self.serves_pad: Bools = self.fly_to_pad + self.last_leg["transfer"] <= self.admit_by
+        self._served_pads = np.flatnonzero(self.serves_pad.any(axis=0))
         self.airlifts: Bools = (self.fly <= self.reach_by) & (
             self.fly + self.last_leg["air"] <= self.admit_by
         )
@@ -73,10 +77,11 @@ class Modes:
 
     def _options(self, point: int) -> tuple[Ints, int, Ints, Ints]:
         """Give a point's depots in order, how many are quick enough alone, and with each helper."""
-        depots = np.flatnonzero(self.drive[:, point] <= self.reach_by)
+        first, end = self._in_reach.indptr[point : point + 2]
+        depots = self._in_reach.indices[first:end]
         depots = depots[np.argsort(self.drive[depots, point], kind="stable")]
         bases = np.flatnonzero(self.joins[:, point])
-        pads = np.flatnonzero(self.serves_pad.any(axis=0))
+        pads = self._served_pads
         after_arrival = np.concatenate(
             [
                 [self.last_leg["ground"][point]],
@@ -119,9 +124,9 @@ class Modes:
 
     def first_arrival(self, is_open: Bools, points: Ints) -> Floats:
         """Give the minutes until the first ambulance or helicopter reaches each point."""
-        drive = self.drive[np.ix_(is_open[self.facilities["ambulance"]], points)]
-        fly = self.fly[np.ix_(is_open[self.facilities["helicopter"]], points)]
-        return np.asarray(np.vstack([drive, fly]).min(axis=0, initial=np.inf))
+        drive = self.drive[is_open[self.facilities["ambulance"]]].min(axis=0, initial=np.inf)
+        fly = self.fly[is_open[self.facilities["helicopter"]]].min(axis=0, initial=np.inf)
+        return np.asarray(np.minimum(drive, fly)[points])
 
     def trips(self, is_open: Bools) -> pd.DataFrame:
         """Work out each point's trip from the matrices alone, with no use of the clauses.
@@ -137,8 +142,9 @@ class Modes:
         covered = np.isfinite(totals).any(axis=0)
         mode = np.where(covered, totals.argmin(axis=0), -1)
 
-        open_drives = self.drive[is_open[sites["ambulance"]]]
-        second = np.sort(np.vstack([open_drives, np.full((2, len(points)), np.inf)]), axis=0)[1]
+        second = np.full(len(points), np.inf)
+        for site in np.flatnonzero(is_open[sites["ambulance"]]):  # Depots are numbered first.
+            np.minimum(second, self.drive[site], out=second, where=depot != site)
         # The air row does not depend on the ambulance, so this is "by air, or by two depots".
         to_standard = np.isfinite(self._totals(is_open, second, fly, pad_fly)[0]).any(axis=0)
 
@@ -191,9 +197,14 @@ class Modes:
             via.argmin(axis=1)
         ]
 
+    @cached_property
+    def best_trips(self) -> pd.DataFrame:
+        """Each point's trip if every site were open."""
+        return self.trips(np.ones(len(self.facilities), dtype=bool))
+
     def obstacles(self) -> pd.Series:
         """Say why no plan at all covers a point to the standard. The others get no reason."""
-        best = self.trips(np.ones(len(self.facilities), dtype=bool))
+        best = self.best_trips
         reach, admit = self.standard.within_min, self.standard.hospital_within_min
         too_late = best["minutes"].to_numpy() > self.reach_by
         no_landing = ~np.isfinite(self.fly).any(axis=0)

@@ -45,7 +45,7 @@ class Stages:
         # Half a cover is no answer, so this ignores the deadline.
         start = self.limits.cheapest()
         for objective in replace(clauses, theta=0.5), clauses.unweighted():
-            start = grow(objective, self.limits, start, self.bundles, Deadline(None))
+            start = self._grow(objective, start, Deadline(None))
         start = prune(clauses.unweighted(), self.limits, start)
 
         model, is_open, works = self._start_model(pulp.LpMinimize)
@@ -66,8 +66,7 @@ class Stages:
         score, theta = clauses.score, clauses.theta
         # At θ = 0 a first depot would gain nothing, and the choice would never start.
         progress = replace(clauses, theta=max(theta, 0.01))
-        start = grow(progress, limits, limits.cheapest(), self.bundles, self.deadline)
-        start = prune(progress, limits, start)
+        start = prune(progress, limits, self._grow(progress, limits.cheapest(), self.deadline))
         if not self.greedy:
             start = swap(clauses, limits, start, self.deadline.part(0.2))
         ceiling = score(np.ones(len(start), dtype=bool))
@@ -89,6 +88,9 @@ class Stages:
         set_start(standard, (clauses.levels(start) == 2) * 1)
         found, bound = self._solve(model, is_open, start)
         return Choice(prune(clauses, limits, max(start, found, key=score)), min(bound, 1) * ceiling)
+
+    def _grow(self, clauses: Clauses, start: Bools, deadline: Deadline) -> Bools:
+        return grow(clauses, self.limits, start, self.bundles, deadline, lazily=not self.greedy)
 
     def _start_model(self, sense: int) -> tuple[Model, Variables, Variables]:
         model = pulp.LpProblem("multimodal_cover", sense)

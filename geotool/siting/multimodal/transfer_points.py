@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats
-from data_pipeline.errors import InfeasibleError, InputError, check_number, listed, warn
+from data_pipeline.errors import (
+    InfeasibleError,
+    InputError,
+    check_count,
+    check_number,
+    listed,
+    warn,
+)
 from data_pipeline.travel.air_ground import AirGroundTimes
 from geotool.results.plan import Plan, percent
 from geotool.siting.answer import ids_at, true_bound
@@ -18,7 +25,7 @@ from geotool.siting.problem import Ids, Numbers, label_demand
 from geotool.solver.clauses import NO_SITES, Clause, Clauses
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 from geotool.solver.exchange import swap
-from geotool.solver.milp import Solver
+from geotool.solver.milp import Solver, resolve_solver
 from geotool.solver.relay import Relay
 from geotool.solver.relay_search import least_total_time
 
@@ -58,10 +65,11 @@ def locate_transfer_points(
     """
     with time_limit(time_limit_s) as deadline:
         weight = demand_weights(times, weights)
+        gap, solver = check_number("max_gap", max_gap, at_most=1), resolve_solver(solver)
         if (p is None) == (budget is None):
             raise InputError("Give either p, the number of transfer points, or a budget.")
         sites = Facilities(times, "helicopter", "transfer_point")
-        counts = None if p is None else {"transfer_point": p}
+        counts = None if p is None else {"transfer_point": check_count("p", p, at_least=1)}
         if p is not None and isinstance(existing or {}, Mapping):
             existing = {"helicopter": times.places("helicopter")[0], **(existing or {})}
             max_moves = (
@@ -71,7 +79,7 @@ def locate_transfer_points(
             counts=counts, budget=budget, costs=costs, existing=existing, max_moves=max_moves
         )
         everyone = _relay(times, weight, check_number("transfer_min", transfer_min))
-        relay, gap = everyone.of(_reachable(sites, everyone)), check_number("max_gap", max_gap)
+        relay = everyone.of(_reachable(sites, everyone))
         if within_min is None:
             admit_by = np.inf
             choice = least_total_time(relay, limits, deadline, solver, gap)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools
-from data_pipeline.errors import check_number
+from data_pipeline.errors import check_count, check_number
 from data_pipeline.travel.air_ground import AirGroundTimes
 from geotool.results.plan import Plan, percent
 from geotool.siting.answer import ids_at, true_bound
@@ -18,7 +18,7 @@ from geotool.siting.problem import Ids, Numbers, label_demand
 from geotool.solver.clauses import Clause, Clauses, staircase
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
 from geotool.solver.exchange import swap
-from geotool.solver.milp import Solver
+from geotool.solver.milp import Solver, resolve_solver
 
 
 def locate_trauma_system(
@@ -41,14 +41,19 @@ def locate_trauma_system(
 
     Args:
         times: The legs of each trip, from `air_ground_times`.
+        p_helicopters: The most bases; 0 gives the best system by road alone.
         existing: Ids for each role, "trauma_centre" and "helicopter". They count towards the two
             numbers. `max_moves` is one number for each role, or a dict by role.
     """
     with time_limit(time_limit_s) as deadline:
         weight = demand_weights(times, weights)
+        gap, solver = check_number("max_gap", max_gap, at_most=1), resolve_solver(solver)
         admit_by = check_number("within_min", within_min) + ROUNDING_MIN
         sites = Facilities(times, "helicopter", "trauma_centre")
-        counts = {"helicopter": p_helicopters, "trauma_centre": p_centres}
+        counts = {
+            "helicopter": check_count("p_helicopters", p_helicopters),
+            "trauma_centre": check_count("p_centres", p_centres, at_least=1),
+        }
         limits = sites.limits(counts=counts, existing=existing, max_moves=max_moves)
         bases, centres = sites["helicopter"], sites["trauma_centre"]
         fly = times.minutes("helicopter_to_demand")
@@ -69,7 +74,6 @@ def locate_trauma_system(
         points = np.flatnonzero(weight).tolist()
         clauses = Clauses.merge(((weight[j], clauses_of(j)) for j in points), len(sites))
         pairs = {(bases[fly[:, j].argmin()], centres[by_air[j].argmin()]) for j in points}
-        gap = check_number("max_gap", max_gap)
         choice = Stages(clauses, limits, sorted(pairs), deadline, solver, gap).best_cover()
         is_open = swap(clauses, limits, choice.is_open, deadline, tie_break=promptness)
 

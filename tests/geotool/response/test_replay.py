@@ -187,3 +187,18 @@ def test_every_call_of_montgomery_is_accounted_for(shared):
     assert set(missions["reason"].dropna()) == {"busy", "out of reach"}
     gaps = missions.query("served").sort_values("takeoff").groupby("base")["takeoff"].diff()
     assert gaps.min() == pd.Timedelta(minutes=70)
+
+
+def test_no_sites_at_all_is_refused():
+    calls, _ = random_case(0)
+    with pytest.raises(gt.InputError, match="bases have no rows"):
+        gt.replay(calls, ONE_BASE[:0])
+    with pytest.raises(gt.InputError, match="candidates have no rows"):
+        gt.locate_helicopters(calls, ONE_BASE[:0], p=1)
+
+
+def test_a_plan_that_can_serve_no_call_says_so():
+    calls, sites = random_case(0)
+    with pytest.warns(gt.DataWarning, match="No candidate can serve any call"):
+        plan = gt.locate_helicopters(calls.assign(impervious=True), sites, helicopters="AW139", p=1)
+    assert plan.objective == 0

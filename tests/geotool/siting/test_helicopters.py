@@ -98,6 +98,7 @@ def test_foresight_delays_a_green_call_for_a_red_one():
     assert gt.replay(calls, plan.bases).objective == 1
 
 
+@pytest.mark.filterwarnings("ignore:No candidate can serve")
 def test_only_the_faster_type_reaches_105_km_and_only_the_smaller_lands_in_rough_terrain():
     # In 30 minutes the H145 flies 101.9 km and the AW139 108.0 km.
     far, site = calls_at((600, 105, "red")), on_equator([0])

@@ -41,6 +41,22 @@ def test_no_bound_is_below_the_optimum_and_the_milp_meets_it(seed, dispatch):
     assert problem.of(fleet).merit(roster).score == best == pytest.approx(bound, abs=1e-3)
 
 
+@pytest.mark.parametrize("dispatch", ["rigid", "flexible"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_layers_bound_a_crowded_day_with_no_time_to_search(seed, dispatch):
+    incidents, sites = random_case(seed, calls=22, hours=6, day_only=0.3)
+    problem = pose(incidents, sites, dispatch)[0].of([0, 2])
+    exact = Spells(problem).serve_most(Deadline(None))
+    assert pooled_bound(problem, 2, Deadline(0)) >= exact.score == exact.bound
+
+
+def test_red_calls_that_clash_count_once_however_long_the_spell():
+    # One red call of each pair is lost, though the day has take-offs enough for all five calls.
+    reds = [(minute, 0, "red") for minute in (0, 10, 300, 310)]
+    problem = pose(calls_at(*reds, (60, 0, "green")), on_equator([0]), "rigid")[0]
+    assert 201 <= pooled_bound(problem, 1, Deadline(0)) <= 202
+
+
 def test_the_milp_sees_a_long_wait_that_fits_neither_before_nor_after():
     # The green call can wait 99 minutes at most, but the helicopter is away from 60 to 130.
     calls = calls_at((0, 330, "green"), (60, 0, "red"))

@@ -32,6 +32,11 @@ def random_legs(seed, points=8, depots=4, bases=2, pads=3, hospitals=2):
     return legs, rng.integers(0, 20, points).astype(float) + (np.arange(points) == 0)
 
 
+def legs_of(times):
+    """Take the arrays out of legs that were built from layers, where all share one order."""
+    return {name: getattr(times, name).to_numpy() for name in random_legs(0)[0]}
+
+
 def subsets(count):
     return list(chain.from_iterable(combinations(range(count), k) for k in range(count + 1)))
 

@@ -106,10 +106,19 @@ def test_a_time_limit_that_has_passed_still_gives_a_full_cover(valley):
     assert plan.bound <= 71 <= plan.objective
 
 
+def test_the_cheapest_cover_keeps_a_tiny_weight_and_leaves_out_no_weight(valley):
+    plan = gt.air_ground_cover(valley, [1e6, 0, 0, 1e-9, 0, 0])
+    assert plan.demand.loc["gorge", "to_standard"]
+    assert plan.objective == 10 + 10 + 50 + 1
+    plan = gt.air_ground_cover(valley, [1, 0, 0, 0, 0, 0])
+    assert plan.demand.loc["gorge", "reason"] == "it has no weight"
+
+
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
         ({"within_min": 1}, gt.InfeasibleError, "Raise the thresholds"),
+        ({"solver": "nonesuch", "budget": 500}, gt.InputError, "nonesuch"),
         ({"theta": 2}, gt.InputError, "theta"),
         ({"modes": ["gruond"]}, gt.InputError, "Did you mean 'ground'"),
         ({"costs": {"helicopters": 3}}, gt.InputError, "Did you mean 'helicopter'"),

@@ -56,7 +56,7 @@ def test_transfer_points_need_one_limit():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_trauma_system_equals_enumeration(seed):
     legs, weights = random_legs(seed, points=20, bases=4, hospitals=5)
-    kept, helicopters = [4] * (seed % 2), 1 + seed % 3
+    kept, helicopters = [4] * (seed % 2), seed % 3
     allowed = {
         (bases, centres): trauma_minutes(legs, bases, centres)
         for bases, centres in product(subsets(4), subsets(5))
