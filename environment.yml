@@ -10,6 +10,7 @@ dependencies:
   - highspy>=1.10
   - jinja2>=3.1
   - matplotlib-base>=3.9
+  - networkx>=3.2
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1.5
@@ -18,7 +19,7 @@ dependencies:
   - pulp>=3.3.2
   - pyarrow>=17
   - pydantic>=2.9
-  - pyogrio>=0.10
+  - pyogrio>=0.13
   - pyosmium>=4.0
   - pyproj>=3.7
   - python-tzdata
