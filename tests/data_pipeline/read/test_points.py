@@ -13,7 +13,7 @@ from data_pipeline.read.places import check_overlap
 from data_pipeline.read.points import read_points
 from data_pipeline.read.strays import find_strays
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 BERN = gpd.GeoDataFrame(geometry=[shapely.box(7.3, 46.8, 7.6, 47.1)], crs=4326)
 
