@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from geotool.response.mission_rules import MissionRules
 from geotool.study.jobs.base import Job, Workspace
 from geotool.study.options import keywords
 from geotool.study.schema import StudyFile
+from geotool.study.wording import AIMS, in_words
+
+_NOT_ASSUMPTIONS = ("model", "compare_with", "trade_off", "next_best")
+# These steer the search, or are stated with the vehicle.
+_QUIET_DEFAULTS = ("method", "depth", "time_limit_s", "off_road_kmh", "turnout_min")
 
 
 def read_layers(workspace: Workspace) -> dict[str, str]:
@@ -45,30 +50,43 @@ def read_layers(workspace: Workspace) -> dict[str, str]:
     return found
 
 
-def assumptions(study: StudyFile, workspace: Workspace, jobs: Sequence[Job]) -> dict[str, str]:
-    """List the settings behind the results, defaults included."""
-    stated = {f"Scenario {name}": _settings(table) for name, table in study.scenarios.items()}
-    named = {job.table.get(key) for job in jobs for key in ("vehicle", "helicopter")}
+def assumptions(
+    study: StudyFile, workspace: Workspace, jobs: Sequence[Job], found: Mapping[str, str]
+) -> dict[str, str]:
+    """Say in plain words what the results rest on: what was `found`, and every setting."""
+    plans = {f"Plan {job.name}": job for job in jobs}
+    stated = {subject: text for subject, text in found.items() if subject not in plans}
+    for name, table in study.scenarios.items():
+        stated[f"Scenario {name}"] = in_words(table) or "The roads are undamaged."
+    named = {name for job in jobs for name in _vehicles_of(job)}
     for name, vehicle in workspace.vehicles.items():
         if name in named or (name == "ambulance" and "roads" in workspace.layers.inputs):
-            stated[f"Vehicle {name}"] = _settings(vehicle.settings())
-    for job in jobs:
-        defaults = {key: option.default for key, option in keywords(job.model).items()}
-        numbers = {
-            key: value for key, value in defaults.items() if type(value) in (int, float, str)
-        }
-        stated[f"Settings of {job.name}"] = _settings({**job.table, **numbers, **job.table})
+            stated[f"Vehicle {name}"] = in_words(vehicle.settings())
+    for subject, job in plans.items():
+        model = job.model.__name__
+        data = found[subject].removeprefix(f"{model}: ")
+        stated[subject] = f"{AIMS[model]} ({model}: {data}). {in_words(_settings(job))}".strip()
+    if any("rules" in keywords(job.model) for job in jobs):
+        stated["Helicopter missions, unless a plan says otherwise"] = in_words(vars(MissionRules()))
     return stated
 
 
-def _settings(table: Mapping[str, Any]) -> str:
-    return "; ".join(f"{key} = {_value(value)}" for key, value in table.items())
+def _vehicles_of(job: Job) -> list[str]:
+    names = []
+    for key in "vehicle", "helicopter", "helicopters":
+        option = keywords(job.model).get(key)
+        entry = job.table.get(key, option and option.default)
+        names += entry if isinstance(entry, list | tuple) else [entry]
+    return names
 
 
-def _value(value: object) -> str:
-    if isinstance(value, dict):
-        return f"{{{_settings(value)}}}"
-    if isinstance(value, str):
-        # A path's folders would say where the analyst keeps things, and nothing about the plan.
-        return value.replace("\\", "/").rsplit("/", 1)[-1]
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def _settings(job: Job) -> dict[str, object]:
+    """Give the plan's own keys, and then the defaults that shape its result."""
+    settings = {key: value for key, value in job.table.items() if key not in _NOT_ASSUMPTIONS}
+    for key, option in keywords(job.model).items():
+        stands = type(option.default) in (int, float, str) and option.default
+        if stands and key not in _QUIET_DEFAULTS:
+            settings.setdefault(key, job.options.get(key, option.default))
+    if job.model.__name__ == "locate_transfer_points" and "p" in settings:
+        settings["transfer_points_in_all"] = settings.pop("p")
+    return settings
