@@ -22,6 +22,7 @@ from geotool.export.findings import comparison_title
 from geotool.export.scene import setting
 from geotool.export.style import house_style, new_chart, plain, save_figure
 from geotool.export.words import (
+    TO_HOSPITAL,
     amount,
     column_percent,
     counted,
@@ -72,9 +73,10 @@ def _reached_by_minute(demand: pd.DataFrame) -> tuple[Floats, Floats]:
     return np.r_[0, minutes[reached]], np.r_[0, shares]
 
 
-def _minutes_title(minutes: Floats, shares: Floats, label: str) -> str:
+def _minutes_title(minutes: Floats, shares: Floats, label: str, model: object) -> str:
     half, most = np.searchsorted(shares, [0.5 - 1e-12, 0.9 - 1e-12])
-    reached = f"of {label} {'is' if label == 'demand' else 'are'} reached"
+    outcome = "in hospital" if model in TO_HOSPITAL else "reached"
+    reached = f"of {label} {'is' if label == 'demand' else 'are'} {outcome}"
     if half == len(shares):
         return f"Only {percent(shares[-1])} {reached} in {minutes[-1]:.1f} minutes"
     title = f"Half {reached} in {minutes[half]:.1f} minutes"
@@ -104,7 +106,8 @@ def plot_minutes(
     label = labels.pop() if len(labels) == 1 else "demand"
     limits = sorted({s["within_min"] for s in summaries if s.get("within_min") is not None})
     if len(named) == 1:
-        figure, axes = new_chart(title or _minutes_title(*curves[0], label), setting(summaries[0]))
+        finding = _minutes_title(*curves[0], label, summaries[0].get("model"))
+        figure, axes = new_chart(title or finding, setting(summaries[0]))
     else:
         figure, axes = new_chart(title or comparison_title(named))
     # The last few remote people must not squeeze everyone else into a corner.
@@ -152,6 +155,33 @@ def _note(
     axes.annotate(text, (x, y), offset_pt, textcoords="offset points", ha=ha, size=8.5)
 
 
+def _not_covered(demand: pd.DataFrame, bases: pd.DataFrame) -> Floats:
+    """Give the part of each load that is not covered, or zeros where the table cannot say.
+
+    In air and ground plans a trip loads several sites, and `base` names only one of them.
+    """
+
+    def by_base(rows: pd.DataFrame) -> Floats:
+        sums = rows.groupby("base", sort=False)["weight"].sum()
+        return np.array([sums.get(site, 0.0) for site in bases.index], dtype=float)
+
+    if not np.allclose(by_base(demand), bases["load"].to_numpy(float)):
+        return np.zeros(len(bases))
+    return by_base(demand[~demand["covered"].to_numpy(bool)])
+
+
+def _bar_names(shown: pd.DataFrame, bases: pd.DataFrame) -> list[str]:
+    """Name each base, with its role and whether it is new, where the bases differ in these."""
+    has_roles = "role" in bases and bases["role"].nunique() > 1
+    has_existing = "existing" in bases and bases["existing"].any()
+    names = []
+    for _, base in shown.iterrows():
+        marks = ["new"] if has_existing and not base["existing"] else []
+        marks += [heading(base["role"]).lower()] if has_roles else []
+        names.append(shortened(base["name"]) + (f" ({' '.join(marks)})" if marks else ""))
+    return names
+
+
 @house_style()
 def plot_loads(
     plan: Result, path: str | os.PathLike[str] | None = None, *, title: str | None = None
@@ -166,12 +196,7 @@ def plot_loads(
     demand, bases, summary = _demand_of(plan), plan.tables()["bases"], plan.summary()
     shown = bases.sort_values("load", ascending=False, kind="stable").head(_MOST_BARS)
     load, label = shown["load"].to_numpy(float), summary.get("demand_label", "demand")
-    missed = demand[~demand["covered"].to_numpy(bool)].groupby("base", sort=False)["weight"].sum()
-    late = np.minimum([missed.get(site, 0.0) for site in shown.index], load)
-    names = [shortened(name) for name in shown["name"]]
-    if "existing" in shown and bases["existing"].any():
-        marks = np.where(shown["existing"], "", " (new)")
-        names = [name + mark for name, mark in zip(names, marks, strict=True)]
+    late, names = _not_covered(demand, shown), _bar_names(shown, bases)
     whole = summary.get("total_weight")
     finding = "No base has any load"
     if load.any() and whole:

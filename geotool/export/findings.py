@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from geotool.export.scene import setting
-from geotool.export.words import amount, counted, heading, percent, time_measured
+from geotool.export.words import TO_HOSPITAL, amount, counted, heading, percent, time_measured
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
@@ -69,7 +69,7 @@ def map_subtitle(result: Result) -> str:
 def explain(result: Result) -> list[str]:
     """Give the sentences that follow a finding in the report."""
     summary, changes = result.summary(), _changes(result)
-    sentences = [f"The plan {changes}"] if changes else []
+    sentences = []
     if left_out := _left_out(summary):
         never = 0 if summary.get("cut_off_min") else summary.get("unreached_weight") or 0
         beyond = f", and {never:,.0f} of them not reached at all" if never >= 0.5 else ""
@@ -81,6 +81,8 @@ def explain(result: Result) -> list[str]:
             + ", among those reached"
             * bool(summary.get("unreached_weight"))
         )
+    if changes:
+        sentences.append(f"The plan {changes}")
     if proof := _proof(summary):
         sentences.append(f"For this model and these data, the result is {proof}")
     if caution := _caution(summary):
@@ -105,7 +107,8 @@ def comparison_title(plans: Mapping[str, Result]) -> str:
     if by_share:
         limit = limits.pop()
         when = "in time" if limit is None else f"within {limit:g} minutes"
-        subject = f"The share of {labels.pop()} reached {when}"
+        outcome = "in hospital" if summaries[0].get("model") in TO_HOSPITAL else "reached"
+        subject = f"The share of {labels.pop()} {outcome} {when}"
         write: Callable[[float], str] = percent
         unit = ""
     else:

@@ -38,6 +38,11 @@ if TYPE_CHECKING:
     from geotool.results.result import Result
 
 SUMMARY = "summary.json"
+# A script can read these of every entry, also of a schedule or a stress test.
+_IN_EVERY_SUMMARY = {
+    **dict.fromkeys(("model", "status", "objective", "bound", "gap", "covered_share", "mean_min")),
+    "sites": (),
+}
 _SHARED_SURROUNDINGS = ("region", "hospitals", "landing_sites")
 
 
@@ -215,7 +220,12 @@ def _without_paths(table: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 def _write_summary(study: Study, chapters: Mapping[str, Chapter], path: Path) -> None:
     plans = {
-        name: {**result.summary(), "finding": result.finding(), "folder": chapters[name].folder}
+        name: {
+            **_IN_EVERY_SUMMARY,
+            **result.summary(),
+            "finding": result.finding(),
+            "folder": chapters[name].folder,
+        }
         for name, result in study.results.items()
     }
     summary = {

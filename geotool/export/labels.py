@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
-from matplotlib.patheffects import withStroke
 from matplotlib.textpath import text_to_path
 
 from data_pipeline.arrays import Floats
@@ -31,15 +30,11 @@ _COLOURS = {
     "hospitals": palette.HOSPITAL,
     "towns": palette.TOWN,
 }
-_PLATE = {"bbox": {"boxstyle": "round,pad=0.17", "fc": "white", "ec": "none", "alpha": 0.86}}
-_INSIDE: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 5.8, "weight": "bold"}
-_HALO = {"path_effects": [withStroke(linewidth=2.4, foreground="white", joinstyle="round")]}
-_BACKING: dict[str, Mapping[str, Any]] = {
-    "bases": _PLATE,
-    "closed_bases": _PLATE,
-    "hospitals": _HALO,
-    "towns": _HALO,
+# A halo round the letters is not enough among dots.
+_PLATE: dict[str, Any] = {
+    "bbox": {"boxstyle": "round,pad=0.17", "fc": "white", "ec": "none", "alpha": 0.86}
 }
+_INSIDE: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 5.8, "weight": "bold"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +134,7 @@ def draw_labels(
         x, y = corner + (box[:2] + box[2:]) / 2 / pt_per_m
         colour = _COLOURS[label.layer]
         text = axes.text(x, y, plain(label.text), fontproperties=label.font, color=colour)
-        text.set(ha="center", va="center", zorder=zorder, **_BACKING[label.layer])
+        text.set(ha="center", va="center", zorder=zorder, **_PLATE)
         end = np.clip(anchor, box[:2], box[2:])
         if np.hypot(*(end - anchor)) > LEADER_FROM_PT:
             leader = corner + np.array([anchor, end]) / pt_per_m

@@ -21,7 +21,7 @@ from geotool.export.frame import Frame
 from geotool.export.labels import number_bases
 from geotool.export.looks import Theme
 from geotool.export.panel import draw_panel
-from geotool.export.scene import Layer, can_map, credits_of, frame_results, layers_of
+from geotool.export.scene import Layer, can_map, credits_of, frame_results, layers_of, setting
 from geotool.export.style import (
     MARGIN_IN,
     axes_at,
@@ -141,7 +141,7 @@ def _modes_title(panel: _Panel) -> str:
     demand = panel.layers["demand"]
     shares = sorted(zip(demand.shares(), demand.theme.looks, strict=True), key=lambda s: -s[0])
     parts = [f"{look.label.lower()} {share:.0%}" for share, look in shares if share >= 0.005]
-    return heading("; ".join(parts))
+    return f"The way to hospital: {', '.join(parts)}"
 
 
 @dataclass(frozen=True)
@@ -234,7 +234,8 @@ def _draw_panels(
         if layout.caption_in:
             top = bottom + layout.height_in + layout.caption_in
             name = f"{chr(ord('A') + place)}  {shortened(heading(panel.name), 40)}"
-            finding = "\n".join(wrapped(panel.result.finding(), layout.width_in, 9)[:2])
+            caption = filter(None, (panel.result.finding(), setting(panel.result.summary())))
+            finding = "\n".join(wrapped(" · ".join(caption), layout.width_in, 9)[:2])
             _write(figure, left, top - 0.07, name, size=11, weight="bold")
             _write(figure, left, top - 0.28, finding, color=palette.MUTED)
 

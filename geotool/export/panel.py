@@ -60,6 +60,8 @@ def draw_panel(
             _draw_demand(axes, layer, dots)
         else:
             _draw_plain(axes, layer)
+    if dots and "roads" in layers:
+        _trace_over_dots(axes, layers["roads"])
     return draw_labels(axes, frame, layers, dots, numbers, _LABELS)
 
 
@@ -151,6 +153,14 @@ def _scatter(
         linewidths=look.edge_pt,
         zorder=zorder,
     )
+
+
+def _trace_over_dots(axes: Axes, roads: Layer) -> None:
+    """A reader finds a place by its main roads, and needs them most where the dots are thick."""
+    if "main" in roads.table:
+        main = roads.shapes[roads.table["main"].to_numpy(bool)]
+        line = {"edgecolor": palette.INK, "linewidth": 0.5, "alpha": 0.55}
+        _add_shapes(axes, main, zorder=_DOTS + 0.7, **line)
 
 
 def _draw_plain(axes: Axes, layer: Layer) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import statistics
 import uuid
 from collections.abc import Iterable, Mapping
@@ -16,12 +15,12 @@ import pyproj
 from geotool.export import palette
 from geotool.export.looks import CROWDED_QUANTILE, THIN_SHARE, Condition, Look, Theme
 from geotool.export.shapes import AREAS, LINES, POINTS
+from geotool.export.words import NOT_IN_XML
 
 QGIS_VERSION = "3.22.0"
 
 _PT_PER_M = 72 / 0.0254
 _MARKERS = {"plus": "cross_fill", "cross": "cross_fill"}
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 class Dots(NamedTuple):
@@ -42,7 +41,7 @@ def document(root: Element) -> str:
     """Write a style or a project as text."""
     indent(root)
     doctype = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>"
-    return f"{doctype}\n{_NOT_IN_XML.sub(' ', tostring(root, encoding='unicode'))}\n"
+    return f"{doctype}\n{NOT_IN_XML.sub(' ', tostring(root, encoding='unicode'))}\n"
 
 
 def qml(theme: Theme, dimension: int, dots: Dots | None) -> str:

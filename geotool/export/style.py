@@ -19,6 +19,7 @@ from matplotlib.font_manager import fontManager
 
 from data_pipeline.errors import InputError
 from geotool.export.palette import GRID, INK, MUTED
+from geotool.export.words import NOT_IN_XML
 
 DPI = 150
 MARGIN_IN = 0.3
@@ -64,8 +65,8 @@ def house_style() -> Iterator[None]:
 
 
 def plain(text: object) -> str:
-    """Keep a user's text from being typeset as a formula."""
-    return str(text).replace("$", r"\$")
+    """Keep a user's text from being typeset as a formula, and from spoiling an SVG file."""
+    return NOT_IN_XML.sub(" ", str(text)).replace("$", r"\$")
 
 
 def wrapped(text: str, width_in: float, size_pt: float, *, bold: bool = False) -> list[str]:

@@ -9,16 +9,20 @@ from itertools import pairwise
 from typing import Any
 
 import pandas as pd
+import shapely
 
 from geotool.export import palette
 from geotool.export.bands import is_demand, minutes_theme
 from geotool.export.looks import Condition, Look, Theme
+from geotool.export.tables import is_layer
 from geotool.export.words import heading, round_down
 
 # With more bases than this there is no room to list them, nor for symbols at full size.
 MANY_BASES = 36
 # Up to this many of a kind, such as the new ones, keep their size and their names among the many.
 FEW = 8
+# More closed stretches of road than this, at full width, would black out the demand.
+_MANY_CLOSED = 200
 
 _BASE = Look("base", palette.NEW_BASE, shape="square", size_pt=9.5, edge=palette.INK)
 _ROLES = {
@@ -32,6 +36,7 @@ _ROLES = {
         _BASE, label="trauma centre", colour=palette.NEW_CENTRE, shape="plus", size_pt=12.0
     ),
 }
+_TO_SURVEY = ", to survey"
 _SEVERITIES = {"1": 0, "2": 1, "3": 2, "green": 0, "yellow": 1, "red": 2}
 
 
@@ -77,7 +82,7 @@ def _severity_looks(table: pd.DataFrame) -> tuple[Look, ...]:
 
 
 def _landing_looks(sites: pd.DataFrame) -> tuple[Look, ...]:
-    site = Look("Landing site, to survey", palette.LANDING_SITE, shape="triangle", size_pt=5.0)
+    site = Look(f"Landing site{_TO_SURVEY}", palette.LANDING_SITE, shape="triangle", size_pt=5.0)
     if "usable" not in sites:
         return (site,)
     rejected = Look("Rejected site", palette.MUTED, (Condition("usable", "=", False),), "cross")
@@ -120,6 +125,25 @@ def _count_looks(table: pd.DataFrame, column: str) -> tuple[Look, ...]:
     return Look("None", palette.LAND, (Condition(column, "<=", 0),)), *looks
 
 
+def _stretches(table: pd.DataFrame) -> int:
+    return int(shapely.get_num_geometries(table.geometry).sum()) if is_layer(table) else 0
+
+
+def _is_simulated(table: pd.DataFrame) -> bool:
+    """Whether every row says that it is made up, in a `simulated` column or in its name."""
+    if "simulated" in table:
+        return bool(table["simulated"].isin([True]).all())
+    return "name" in table and bool(table["name"].astype(str).str.startswith("Simulated ").all())
+
+
+def _called_simulated(theme: Theme) -> Theme:
+    looks = (
+        replace(look, label=f"{look.label.removesuffix(_TO_SURVEY)} (simulated)")
+        for look in theme.looks
+    )
+    return replace(theme, title=f"{theme.title} (simulated)", looks=tuple(looks))
+
+
 def theme_for(
     name: str,
     table: pd.DataFrame,
@@ -137,6 +161,8 @@ def theme_for(
     counts = [column for column in counts if table[column].max() > 0]
     if name == "routes" and "mode" in table and table["mode"].isin(["road", "air"]).all():
         looks: tuple[Look, ...] = _ROUTES
+    elif name == "closed_roads" and _stretches(table) > _MANY_CLOSED:
+        looks = (replace(_FIXED[name], size_pt=1.0),)
     elif name in _FIXED:
         looks = (_FIXED[name],)
     elif name == "roads" and "main" in table:
@@ -150,4 +176,7 @@ def theme_for(
     else:
         looks = (Look(heading(name), palette.SERIES[3], always=True),)
     labelled = name in ("closed_bases", "hospitals", "towns") and "name" in table
-    return Theme(heading(name), looks, labelled).fitted([table])
+    theme = Theme(heading(name), looks, labelled).fitted([table])
+    if name in ("landing_sites", "hospitals", "casualties") and _is_simulated(table):
+        return _called_simulated(theme)
+    return theme

@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ID_COLUMNS = ("id", "base", "row", "hospital", "vehicle", "year")
-_TO_HOSPITAL = ("locate_transfer_points", "locate_trauma_system")
+TO_HOSPITAL = ("locate_transfer_points", "locate_trauma_system")
 _LIMITS = ("within_min", "cut_off_min")
 
 
@@ -48,7 +49,7 @@ def figure(key: str, value: object) -> str:
 
 def time_measured(model: object) -> str:
     """Say what a model's minutes measure."""
-    return "time to hospital" if model in _TO_HOSPITAL else "response time"
+    return "time to hospital" if model in TO_HOSPITAL else "response time"
 
 
 def round_down(number: float, steps: Sequence[float] = (1, 2, 5)) -> float:

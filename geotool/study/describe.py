@@ -11,8 +11,7 @@ from geotool.study.schema import StudyFile
 from geotool.study.wording import AIMS, in_words
 
 _NOT_ASSUMPTIONS = ("model", "compare_with", "trade_off", "next_best")
-# These steer the search, or are stated with the vehicle.
-_QUIET_DEFAULTS = ("method", "depth", "time_limit_s", "off_road_kmh", "turnout_min")
+_OF_THE_SEARCH = ("method", "depth", "time_limit_s")
 
 
 def read_layers(workspace: Workspace) -> dict[str, str]:
@@ -83,9 +82,11 @@ def _vehicles_of(job: Job) -> list[str]:
 def _settings(job: Job) -> dict[str, object]:
     """Give the plan's own keys, and then the defaults that shape its result."""
     settings = {key: value for key, value in job.table.items() if key not in _NOT_ASSUMPTIONS}
+    # What the study sets for its ambulance replaces the model's default, and is stated there.
+    unsaid = {*_OF_THE_SEARCH, *job.workspace.vehicles["ambulance"].options}
     for key, option in keywords(job.model).items():
         stands = type(option.default) in (int, float, str) and option.default
-        if stands and key not in _QUIET_DEFAULTS:
+        if stands and key not in unsaid:
             settings.setdefault(key, job.options.get(key, option.default))
     if job.model.__name__ == "locate_transfer_points" and "p" in settings:
         settings["transfer_points_in_all"] = settings.pop("p")

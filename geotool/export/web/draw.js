@@ -124,6 +124,17 @@ function drawPlain(pen, view, layer) {
   });
 }
 
+// Main and closed roads are drawn again, so that thick dots do not hide them.
+function traceOverDots(pen, view, layer) {
+  pen.globalAlpha = 0.55;
+  layer.looks.forEach((look, code) => {
+    if (look.label === "Minor road") return;
+    const rings = inView(view, layer.shapes, layer.rings[code]);
+    strokeLines(pen, view, layer.shapes, rings, data.colours.ink, look.size_pt * PX_PER_PT);
+  });
+  pen.globalAlpha = 1;
+}
+
 // Each label takes the first free place round its symbol. One with no room waits for a closer zoom.
 function drawLabels(pen, view, layers) {
   const places = layers.filter((layer) => layer.labelled).reverse().flatMap((layer) =>
@@ -132,7 +143,7 @@ function drawLabels(pen, view, layers) {
   const isFree = ([left, top, right, bottom]) =>
     left > 0 && top > 0 && right < view.width && bottom < view.height &&
     !taken.some((box) => left < box[2] && right > box[0] && top < box[3] && bottom > box[1]);
-  Object.assign(pen, { textBaseline: "middle", strokeStyle: "white", lineWidth: 3.5 });
+  pen.textBaseline = "middle";
   for (const { layer, ring, at: [x, y] } of places.slice(0, 200)) {
     const text = String(layer.columns.get("name")?.[layer.shapes.rows[ring]] ?? "").slice(0, 40);
     const isBase = layer.name === "bases";
@@ -142,8 +153,9 @@ function drawLabels(pen, view, layers) {
       .map(([dx, dy]) => [x + dx, y + dy - 7, x + dx + width, y + dy + 7]).find(isFree);
     if (!box) continue;
     taken.push(box);
+    pen.fillStyle = "rgba(255, 255, 255, 0.86)";
+    if (text) pen.fillRect(box[0] - 2, box[1], width + 4, 14);
     pen.fillStyle = isBase ? data.colours.ink : layer.looks[0].colour;
-    pen.strokeText(text, box[0], box[1] + 7);
     pen.fillText(text, box[0], box[1] + 7);
   }
 }
@@ -156,6 +168,8 @@ function drawMap(pen, view, land, shown, relief) {
   for (const layer of shown) if (layer.weighted && layer.dimension === AREAS) drawTints(pen, view, layer);
   for (const layer of shown) if (!layer.weighted && layer.dimension !== POINTS) drawPlain(pen, view, layer);
   for (const layer of shown) if (layer.weighted) drawDots(pen, view, layer);
+  const hasDots = shown.some((layer) => layer.weighted);
+  for (const layer of shown) if (hasDots && ["roads", "closed_roads"].includes(layer.name)) traceOverDots(pen, view, layer);
   for (const layer of shown) if (!layer.weighted && layer.dimension === POINTS) drawPlain(pen, view, layer);
   drawLabels(pen, view, shown);
 }

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,3 +57,18 @@ def test_charts_explain_what_they_need():
         plot_trade_off(pd.DataFrame({"other": [1]}))
     with pytest.raises(InputError, match="needs a siting plan, not a list"):
         plot_minutes([bare()])
+
+
+def test_loads_that_count_whole_trips_are_not_split_and_show_their_roles():
+    # East carries 700 covered people on their way; the 300 who are nearest to it are not covered.
+    bases = bare().bases.assign(load=[700, 700], role=["ambulance", "transfer_point"])
+    plan = replace(bare(), bases=bases)
+    axes = plot_loads(plan).axes[0]
+    assert [bar.get_width() for bar in axes.patches] == [700, 700]
+    names = [label.get_text() for label in axes.get_yticklabels()]
+    assert names == ["West (ambulance)", "East (new transfer point)"]
+
+
+def test_minutes_to_hospital_are_not_called_reaching_people():
+    figure = plot_minutes(replace(bare(), model="locate_transfer_points"))
+    assert figure.get_label().startswith("Half of people are in hospital in 8.0 minutes")

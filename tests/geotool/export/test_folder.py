@@ -130,3 +130,11 @@ def test_running_out_of_room_in_the_geopackage_is_a_clear_error(tmp_path, pytest
     run = subprocess.run(command, capture_output=True, text=True, cwd=pytestconfig.rootpath)
     assert "results.gpkg failed" in run.stdout, run.stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_every_entry_of_the_summary_has_the_fixed_keys(tmp_path, monkeypatch):
+    plan = undrawn(bare())
+    monkeypatch.setattr(type(plan), "summary", lambda _: {"model": "stress_test"})
+    monkeypatch.setattr(type(plan), "finding", lambda _: "Nothing")
+    entry = json.loads((plan.export(tmp_path) / "summary.json").read_text())["plans"]["max_cover"]
+    assert (entry["model"], entry["sites"], entry["gap"]) == ("stress_test", [], None)

@@ -217,7 +217,7 @@ def test_users_text_is_not_typeset(tmp_path):
     plan = strip(HOSTILE_NAMES, scenario=HOSTILE_NAMES[2])
     # As a formula, \frac with no arguments would be an error.
     assert all(to_bytes(figure) for figure in plan.pictures().values())
-    plan.plot(tmp_path / "map.svg", title="<script>--> $x$")
+    plan.plot(tmp_path / "map.svg", title="<script>--> $x$ \x01")
     tags = {element.tag for element in ElementTree.parse(tmp_path / "map.svg").iter()}
     assert not any("script" in tag for tag in tags)
     assert plan.plot(title="$x$").get_suptitle() == r"\$x\$"
@@ -276,3 +276,35 @@ def test_odd_plans_still_get_a_map_and_charts(changes):
     plan = strip(**changes)
     assert plan.pictures()["map"].get_label() == plan.finding()
     assert plan.finding() in plan.explore().html
+
+
+@pytest.mark.parametrize(
+    ("columns", "label"),
+    [
+        ({"name": ["Simulated field 1", "Simulated field 2"]}, "Landing site (simulated)"),
+        ({"simulated": True}, "Landing site (simulated)"),
+        ({"simulated": False}, "Landing site, to survey"),
+    ],
+)
+def test_the_legend_says_what_is_simulated(columns, label):
+    sites = strip().bases.assign(**columns)
+    assert label in texts(strip(backdrop=Backdrop(landing_sites=sites)).plot())
+
+
+def test_a_main_road_shows_through_the_dots(tmp_path):
+    (tmp_path / "street.osm").write_text(STREET)
+    roads = read_roads(tmp_path / "street.osm")
+    # The street runs 221 m north of the equator, and so through the middle of these cells.
+    plans = [strip(["A"], south_m=-279, backdrop=Backdrop(roads=each)) for each in (None, roads)]
+    darkest = []
+    for figure in (plan.plot() for plan in plans):
+        pixels = imread(io.BytesIO(to_bytes(figure)))[::-1, :, :3].sum(axis=2)
+        spot = figure.axes[0].transData.transform((WEST_M + 1500, 221))
+        x, y = np.round(spot * len(pixels) / figure.bbox.height).astype(int)
+        darkest.append(pixels[y - 2 : y + 3, x].min())
+    assert darkest[1] < darkest[0] - 0.2
+
+
+def test_a_comparison_names_each_scenario():
+    figure = plot_comparison({"Before": strip(), "After": strip(scenario="earthquake")})
+    assert sum("Scenario: earthquake" in text for text in texts(figure)) == 1
