@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from geotool.response.mission_rules import MissionRules
 from geotool.study.jobs.base import Job, Workspace
@@ -70,8 +71,8 @@ def assumptions(
     return stated
 
 
-def _vehicles_of(job: Job) -> list[str]:
-    names = []
+def _vehicles_of(job: Job) -> list[Any]:
+    names: list[Any] = []
     for key in "vehicle", "helicopter", "helicopters":
         option = keywords(job.model).get(key)
         entry = job.table.get(key, option and option.default)
