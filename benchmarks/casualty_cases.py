@@ -9,8 +9,8 @@ from data_pipeline.demand.grid import make_grid
 from data_pipeline.demand.population import count_population
 from data_pipeline.read.points import read_points
 from geotool.examples import example_folder
-from geotool.response.map_legs import ambulance_min
-from geotool.response.simulate import simulate_casualties
+from geotool.response.casualties.map_legs import ambulance_min
+from geotool.response.casualties.simulate import simulate_casualties
 
 # Tables 5 and 7 of Bronfman and others (2022), in minutes from 07:41. The paper's periods add up
 # to 214 casualties; two are taken from the largest entry to leave its total of 212.

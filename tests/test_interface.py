@@ -30,7 +30,8 @@ def parameters(name, function):
             yield f"{name}({parameter.name}) {place}, required"
         else:
             plain = isinstance(parameter.default, str | int | float | tuple | None)
-            yield f"{name}({parameter.name}) {place} = {repr(parameter.default) if plain else '...'}"
+            default = repr(parameter.default) if plain else "..."
+            yield f"{name}({parameter.name}) {place} = {default}"
 
 
 def python_interface():

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from geotool.export import qgis_project
-from geotool.export.charts import study_pictures
 from geotool.export.frame import Frame, frame_around
 from geotool.export.looks import Theme
+from geotool.export.pictures.charts import study_pictures
+from geotool.export.pictures.style import to_bytes
 from geotool.export.qgis_project import GEOPACKAGE, PROJECT, RELIEF, StyledLayer
 from geotool.export.report import REPORT, Chapter, Study, write_report
 from geotool.export.scene import (
@@ -27,7 +28,6 @@ from geotool.export.scene import (
     themes_of,
 )
 from geotool.export.staging import safe_name, staged
-from geotool.export.style import to_bytes
 from geotool.export.tables import flat_layer, flat_table, is_layer, strict, write_csv, write_geojson
 from geotool.export.terrain import relief, road_layers
 from geotool.export.themes import theme_for

@@ -29,12 +29,12 @@ from data_pipeline.progress import progress
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.points import read_points
 from data_pipeline.roads.speeds import WALKING_KMH
-from geotool.response.columns import numbers
-from geotool.response.fleet import COLUMNS, Fleet, bases_of, read_fleet, with_vehicles
-from geotool.response.map_legs import Terrain
-from geotool.response.report import trip_columns
-from geotool.response.scene import Scene, read_hospitals, scene_on_map
-from geotool.response.simulate import SEVERITIES, Exposure
+from geotool.response.casualties.columns import numbers
+from geotool.response.casualties.fleet import COLUMNS, Fleet, bases_of, read_fleet, with_vehicles
+from geotool.response.casualties.map_legs import Terrain
+from geotool.response.casualties.report import trip_columns
+from geotool.response.casualties.scene import Scene, read_hospitals, scene_on_map
+from geotool.response.casualties.simulate import SEVERITIES, Exposure
 from geotool.response.stabilization.needs import AMBULANCE_STARTUP_MIN, Needs
 from geotool.response.stabilization.period import OBJECTIVES, Search, period_problem, plan_period
 from geotool.response.trips.problem import vehicle_records

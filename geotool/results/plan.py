@@ -12,7 +12,7 @@ import pandas as pd
 
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.times import TravelTimes
-from geotool.export.words import percent as percent
+from geotool.export.words import percent
 from geotool.results.result import PROVEN_GAP, Result, Table, relative_gap
 
 if TYPE_CHECKING:
@@ -115,12 +115,12 @@ class Plan(Result):
         self, path: str | os.PathLike[str] | None = None, *, title: str | None = None
     ) -> Figure:
         """Draw the map, and save it as PNG, PDF or SVG if a path is given."""
-        from geotool.export.maps import plot_plan
+        from geotool.export.pictures.maps import plot_plan
 
         return plot_plan(self, path, title=title)
 
     def pictures(self) -> dict[str, Figure]:
         """Draw the map and the charts that are exported."""
-        from geotool.export.maps import plan_pictures
+        from geotool.export.pictures.maps import plan_pictures
 
         return plan_pictures(self)

@@ -118,13 +118,13 @@ class Schedule(Result):
         self, path: str | os.PathLike[str] | None = None, *, title: str | None = None
     ) -> Figure:
         """Draw the Gantt chart, and save it as PNG, PDF or SVG if a path is given."""
-        from geotool.export.gantt import plot_schedule
+        from geotool.export.pictures.gantt import plot_schedule
 
         return plot_schedule(self, path, title=title)
 
     def pictures(self) -> dict[str, Figure]:
         """Draw the Gantt chart and, where places are known, the map."""
-        from geotool.export.maps import plot_plan
+        from geotool.export.pictures.maps import plot_plan
         from geotool.export.scene import can_map
 
         return {"gantt": self.plot(), **({"map": plot_plan(self)} if can_map(self) else {})}

@@ -127,7 +127,7 @@ class StressTest(Result):
         self, path: str | os.PathLike[str] | None = None, *, title: str | None = None
     ) -> Figure:
         """Draw the plans side by side, and save as PNG, PDF or SVG if a path is given."""
-        from geotool.export.stress_chart import plot_stress_test
+        from geotool.export.pictures.stress_chart import plot_stress_test
 
         return plot_stress_test(self, path, title=title)
 

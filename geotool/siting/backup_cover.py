@@ -13,8 +13,8 @@ from data_pipeline.errors import check_count
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
 from geotool.results.result import PROVEN_GAP
-from geotool.siting.answer import make_plan, nearest_service
-from geotool.siting.covering import (
+from geotool.siting.common.answer import make_plan, nearest_service
+from geotool.siting.common.covering import (
     NoPlanInTime,
     best_choice,
     build_cover,
@@ -25,16 +25,16 @@ from geotool.siting.covering import (
     warn_if_pointless,
     workable,
 )
+from geotool.siting.common.problem import Customize, Ids, Numbers, pose
+from geotool.siting.common.settings import settle
 from geotool.siting.max_cover import formulate as formulate_max_cover
-from geotool.siting.problem import Customize, Ids, Numbers, pose
-from geotool.siting.settings import settle
-from geotool.solver.cover import ROUNDING, Cover
-from geotool.solver.cover_milp import Formulation, Found
-from geotool.solver.cover_reductions import merge_points
-from geotool.solver.cover_ties import Response, break_ties
+from geotool.solver.covering.cover import ROUNDING, Cover
+from geotool.solver.covering.formulation import Formulation, Found
+from geotool.solver.covering.reductions import merge_points
+from geotool.solver.covering.second import maximise_second
+from geotool.solver.covering.ties import Response, break_ties
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.milp import Solver, add_variables, scale_of, total
-from geotool.solver.second_cover import maximise_second
 from geotool.solver.settings import Settings
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from data_pipeline.errors import InputError, check_number
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
-from geotool.siting.answer import make_plan, nearest_service
-from geotool.siting.problem import Ids, Numbers, marked, pose
+from geotool.siting.common.answer import make_plan, nearest_service
+from geotool.siting.common.problem import Ids, Numbers, marked, pose
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S
 from geotool.solver.milp import Solver
 
@@ -29,7 +29,7 @@ def evaluate(
     Args:
         times: Minutes, with a row for each candidate site and a column for each demand point.
         weights: People or calls at each point; 1 each by default.
-        sites: The ids of the open sites.
+        sites: The ids of the open sites. With neither these nor `existing`, every row is open.
         within_min: Demand is covered if an open site is at most this many minutes away.
         existing: The ids of more open sites, which the plan marks as existing.
         max_moves, time_limit_s, solver: Without effect, so that every model takes the same options.
@@ -37,6 +37,8 @@ def evaluate(
     within_min = check_number("within_min", within_min)
     problem = pose(times, weights, existing=existing)
     problem.times.within(within_min)  # Refuses a threshold beyond the cut-off of the matrix.
+    if sites is None and existing is None:
+        sites = problem.times.origin_ids
     is_open = marked(sites, problem.times.origin_ids, "sites") | problem.rules.existing
     if not is_open.any():
         raise InputError("There is no site to evaluate. Pass the ids of the open ones as sites.")

@@ -10,17 +10,17 @@ import pandas as pd
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import InfeasibleError, InputError, check_count, check_number, warn
 from data_pipeline.read.layers import LayerSource
-from geotool.response.calls import Months, Period, read_calls
-from geotool.response.comparison import comparison_table, with_foresight
-from geotool.response.mission_rules import RulesLike, as_rules
-from geotool.response.missions import Operation
-from geotool.response.units import Types, Units, pose_dispatch, read_types, read_units
+from geotool.response.helicopters.calls import Months, Period, read_calls
+from geotool.response.helicopters.comparison import comparison_table, with_foresight
+from geotool.response.helicopters.mission_rules import RulesLike, as_rules
+from geotool.response.helicopters.missions import Operation
+from geotool.response.helicopters.units import Types, Units, pose_dispatch, read_types, read_units
 from geotool.results.helicopter_plan import HelicopterPlan
-from geotool.siting.answer import true_bound
-from geotool.siting.problem import Ids, Numbers, aligned, marked
+from geotool.siting.common.answer import true_bound
+from geotool.siting.common.problem import Ids, Numbers, aligned, marked
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
-from geotool.solver.fleet import choose_fleet
-from geotool.solver.fleet_rules import FleetRules
+from geotool.solver.fleet.choose import choose_fleet
+from geotool.solver.fleet.rules import FleetRules
 from geotool.solver.milp import Solver, resolve_solver
 
 

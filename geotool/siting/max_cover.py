@@ -8,18 +8,18 @@ import pulp
 from data_pipeline.errors import InputError
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
-from geotool.siting.answer import make_plan, nearest_service
-from geotool.siting.covering import (
+from geotool.siting.common.answer import make_plan, nearest_service
+from geotool.siting.common.covering import (
     best_choice,
     build_cover,
     warn_if_pointless,
     workable,
 )
-from geotool.siting.problem import Customize, Ids, Numbers, pose
-from geotool.siting.settings import settle
-from geotool.solver.cover import Cover
-from geotool.solver.cover_milp import Formulation
-from geotool.solver.cover_ties import Response
+from geotool.siting.common.problem import Customize, Ids, Numbers, pose
+from geotool.siting.common.settings import settle
+from geotool.solver.covering.cover import Cover
+from geotool.solver.covering.formulation import Formulation
+from geotool.solver.covering.ties import Response
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.milp import Solver, add_variables, scale_of, total
 

@@ -12,20 +12,20 @@ from data_pipeline.arrays import Bools, Ints
 from data_pipeline.errors import check_count, check_number
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
-from geotool.siting.answer import make_plan, nearest_service
+from geotool.siting.common.answer import make_plan, nearest_service
+from geotool.siting.common.problem import Customize, Ids, Numbers, pose
+from geotool.siting.common.serve_all import apply_hook, no_plan, serve_all
+from geotool.siting.common.settings import settle
 from geotool.siting.p_median import formulate
-from geotool.siting.problem import Customize, Ids, Numbers, pose
-from geotool.siting.serve_all import apply_hook, no_plan, serve_all
-from geotool.siting.settings import settle
-from geotool.solver.assignment import Assignment
-from geotool.solver.center_search import CenterSearch, essentials
-from geotool.solver.choice import opened
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
-from geotool.solver.median_search import MedianSearch
-from geotool.solver.median_swaps import Median, greedy_sites, swap_search
+from geotool.solver.median.assignment import Assignment
+from geotool.solver.median.center_search import CenterSearch, essentials
+from geotool.solver.median.choice import opened
+from geotool.solver.median.search import MedianSearch
+from geotool.solver.median.swaps import Median, greedy_sites, swap_search
+from geotool.solver.median.trips import Trips
 from geotool.solver.milp import Solver, add_variables, solve, total
 from geotool.solver.settings import Settings
-from geotool.solver.trips import Trips
 
 # The branching spent on the mean time, which only breaks ties.
 _TIE_BREAK_WORK = 3e7

@@ -12,18 +12,19 @@ from data_pipeline.arrays import Bools
 from data_pipeline.errors import check_count
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
-from geotool.siting.answer import Service, make_plan, nearest_service
-from geotool.siting.median_checks import check_capacities, check_floor, start_from_cover
-from geotool.siting.problem import Customize, Ids, Numbers, Problem, pose
-from geotool.siting.serve_all import apply_hook, no_plan, serve_all
-from geotool.siting.settings import settle
-from geotool.solver.assignment import Answer, Assignment
-from geotool.solver.capacity_bound import bound_by_packing
-from geotool.solver.capacity_search import Capacities, CapacitySearch
+from geotool.siting.common.answer import Service, make_plan, nearest_service
+from geotool.siting.common.median_checks import check_capacities, check_floor, start_from_cover
+from geotool.siting.common.problem import Customize, Ids, Numbers, Problem, pose
+from geotool.siting.common.serve_all import apply_hook, no_plan, serve_all
+from geotool.siting.common.settings import settle
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, OutOfTime, time_limit
-from geotool.solver.incumbent import Incumbent
-from geotool.solver.median_search import MedianSearch, late_fee
-from geotool.solver.median_swaps import Median
+from geotool.solver.median.assignment import Answer, Assignment
+from geotool.solver.median.capacity_bound import bound_by_packing
+from geotool.solver.median.capacity_search import Capacities, CapacitySearch
+from geotool.solver.median.incumbent import Incumbent
+from geotool.solver.median.search import MedianSearch, late_fee
+from geotool.solver.median.swaps import Median
+from geotool.solver.median.trips import Trips
 from geotool.solver.milp import (
     Solver,
     add_variables,
@@ -31,7 +32,6 @@ from geotool.solver.milp import (
     total,
 )
 from geotool.solver.settings import Settings
-from geotool.solver.trips import Trips
 
 # A MILP with more trips than this loses to branching on Lagrangian bounds.
 _QUICK_MILP_TRIPS = 40_000

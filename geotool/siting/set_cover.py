@@ -11,20 +11,20 @@ import pulp
 from data_pipeline.errors import InfeasibleError, InputError, check_number, listed
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
-from geotool.siting.answer import make_plan, nearest_service
-from geotool.siting.covering import (
+from geotool.siting.common.answer import make_plan, nearest_service
+from geotool.siting.common.covering import (
     build_cover,
     obey,
     plain,
     searching,
 )
-from geotool.siting.problem import Customize, Ids, Numbers, Problem, pose
-from geotool.siting.settings import settle
-from geotool.solver.cheapest_cover import minimise_cost
-from geotool.solver.cover import ROUNDING, Cover
-from geotool.solver.cover_milp import Formulation
-from geotool.solver.cover_reductions import merge_points
-from geotool.solver.cover_ties import Response, break_ties
+from geotool.siting.common.problem import Customize, Ids, Numbers, Problem, pose
+from geotool.siting.common.settings import settle
+from geotool.solver.covering.cheapest import minimise_cost
+from geotool.solver.covering.cover import ROUNDING, Cover
+from geotool.solver.covering.formulation import Formulation
+from geotool.solver.covering.reductions import merge_points
+from geotool.solver.covering.ties import Response, break_ties
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.milp import Solver, add_variables, scale_of, total
 

@@ -23,7 +23,7 @@ Variables: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Solver: TypeAlias = pulp.LpSolver | str | None
 
 # Tighter than the 1e-6 at which a plan counts as optimal, to leave room for rounding.
-_PROOF_GAP = 1e-7
+PROOF_GAP = 1e-7
 # How long we wait for HiGHS after the deadline. Some of its stages do not look at the clock.
 _GRACE_S = 1.0
 
@@ -114,7 +114,7 @@ def solve(
         model.setObjective(total([]))
     if chosen is not None:
         return _solve_with(chosen, model, deadline)
-    options = {"mip_rel_gap": max(max_gap, _PROOF_GAP), "mip_abs_gap": 0.0, **(highs_options or {})}
+    options = {"mip_rel_gap": max(max_gap, PROOF_GAP), "mip_abs_gap": 0.0, **(highs_options or {})}
     highs = _StoppableHighs(deadline, options)
     try:
         model.solve(highs)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geotool.response.mission_rules import MissionRules
+from geotool.response.helicopters.mission_rules import MissionRules
 from geotool.study.jobs.base import Job, Workspace
 from geotool.study.options import keywords
 from geotool.study.schema import StudyFile

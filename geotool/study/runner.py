@@ -17,10 +17,10 @@ from data_pipeline.doubts import collected, tables_of
 from data_pipeline.errors import DataWarning, InputError, warn
 from data_pipeline.progress import progress
 from geotool.export.folder import export_study
-from geotool.export.maps import plot_comparison
+from geotool.export.pictures.maps import plot_comparison
 from geotool.results.plan import Plan
 from geotool.results.result import Result
-from geotool.siting.compare import compare_plans
+from geotool.siting.analysis.compare import compare_plans
 from geotool.study.cache import MatrixCache
 from geotool.study.describe import assumptions, read_layers
 from geotool.study.files import Files

@@ -9,7 +9,7 @@ import numpy as np
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
-from geotool.response.chains import Records
+from geotool.response.casualties.chains import Records
 from geotool.response.processing.moves import copy_choices, move
 from geotool.response.processing.shop import Shop, distances, time_tasks, weigh_admissions
 from geotool.solver.deadline import Deadline

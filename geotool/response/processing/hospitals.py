@@ -11,7 +11,7 @@ import numpy as np
 
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, check_number, listed
-from geotool.response.columns import numbers, option_array, text
+from geotool.response.casualties.columns import numbers, option_array, text
 from geotool.response.processing.work import EXTRICATE, Work
 
 Mismatch: TypeAlias = float | Mapping[str, float | Sequence[float]]

@@ -11,10 +11,18 @@ from data_pipeline.errors import InputError, check_choice, check_count, check_nu
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.roads.speeds import WALKING_KMH
-from geotool.response.chains import Records, jobs_of
-from geotool.response.columns import option_array
-from geotool.response.legs import Minutes
-from geotool.response.map_legs import Terrain
+from geotool.response.casualties.chains import Records, jobs_of
+from geotool.response.casualties.columns import option_array
+from geotool.response.casualties.legs import Minutes
+from geotool.response.casualties.map_legs import Terrain
+from geotool.response.casualties.report import (
+    NOBODY,
+    Activity,
+    admissions,
+    before_report,
+    schedule_tables,
+)
+from geotool.response.casualties.scene import read_scene
 from geotool.response.processing.deaths import death_chance, fewest_deaths
 from geotool.response.processing.descent import descend
 from geotool.response.processing.hospitals import (
@@ -42,8 +50,6 @@ from geotool.response.processing.work import (
     Work,
     read_skills,
 )
-from geotool.response.report import NOBODY, Activity, admissions, before_report, schedule_tables
-from geotool.response.scene import read_scene
 from geotool.results.plan import Plan
 from geotool.results.schedule import Schedule
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit

@@ -2,7 +2,7 @@
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
-from geotool.response.chains import Records, exchange, put_after
+from geotool.response.casualties.chains import Records, exchange, put_after
 from geotool.response.processing.work import TRANSPORT
 
 PRIORITY, RESPONDER, HOSPITAL, SWAP = range(4)

@@ -10,7 +10,7 @@ import numpy as np
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
-from geotool.response.chains import Records, jobs_of
+from geotool.response.casualties.chains import Records, jobs_of
 from geotool.response.processing.moves import PRIORITY, RESPONDER, SWAP, copy_choices, move
 from geotool.response.processing.rule import Script
 from geotool.response.processing.shop import Shop, time_tasks

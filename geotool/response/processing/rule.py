@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from data_pipeline.arrays import Bools, Floats, Ints
-from geotool.response.columns import DEAD
+from geotool.response.casualties.columns import DEAD
 from geotool.response.processing.hospitals import Hospitals
 from geotool.response.processing.work import EXTRICATE, TRANSPORT, Work
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.compiled import kernel
-from geotool.response.chains import LINKS, Records, link
+from geotool.response.casualties.chains import LINKS, Records, link
 from geotool.response.processing.hospitals import LAST_MINUTE, Hospitals
 from geotool.response.processing.rule import Order
 from geotool.response.processing.work import EXTRICATE, TRANSPORT, Work

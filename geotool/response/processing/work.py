@@ -10,9 +10,9 @@ import numpy as np
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError, check_choice, check_number, listed
-from geotool.response.columns import flags, numbers, severities
-from geotool.response.reach import NO_BED, NO_HOSPITAL, UNREACHABLE, soonest_min
-from geotool.response.scene import Scene
+from geotool.response.casualties.columns import flags, numbers, severities
+from geotool.response.casualties.reach import NO_BED, NO_HOSPITAL, UNREACHABLE, soonest_min
+from geotool.response.casualties.scene import Scene
 
 TASKS = ("treat_trapped", "extricate", "treat", "transport")
 TREAT_TRAPPED, EXTRICATE, TREAT, TRANSPORT = range(4)

@@ -11,16 +11,16 @@ from data_pipeline.errors import check_choice, check_count
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.roads.speeds import WALKING_KMH
-from geotool.response.legs import Minutes
-from geotool.response.map_legs import Terrain
-from geotool.response.report import (
+from geotool.response.casualties.legs import Minutes
+from geotool.response.casualties.map_legs import Terrain
+from geotool.response.casualties.report import (
     admissions,
     before_report,
     schedule_tables,
     trip_activities,
     trip_columns,
 )
-from geotool.response.scene import read_scene
+from geotool.response.casualties.scene import read_scene
 from geotool.response.stabilization import needs as paper
 from geotool.response.stabilization.needs import Needs
 from geotool.response.stabilization.period import METHODS, OBJECTIVES, Search

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Floats, Ints
-from geotool.response.columns import numbers, option_array, severities
+from geotool.response.casualties.columns import numbers, option_array, severities
 
 # Table 2 of the paper: a row for ages 0–14, 15–59 and 60 or more, a column for each severity.
 STABILIZATION_MIN = ((14.98, 42.0, 93.3), (15.04, 29.9, 62.14), (9.3, 27.6, 65.0))

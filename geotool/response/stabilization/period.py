@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from data_pipeline.arrays import Floats, Ints
-from geotool.response.chains import Records
-from geotool.response.scene import Scene
+from geotool.response.casualties.chains import Records
+from geotool.response.casualties.scene import Scene
 from geotool.response.stabilization.needs import State
 from geotool.response.trips.annealing import anneal
 from geotool.response.trips.bounds import least_weighted_minutes, soonest

@@ -15,10 +15,10 @@ import pandas as pd
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError, check_choice
 from data_pipeline.read.tables import read_table
-from geotool.response.chains import Records
-from geotool.response.columns import numbers
-from geotool.response.reach import OFF_DUTY
-from geotool.response.scene import Scene
+from geotool.response.casualties.chains import Records
+from geotool.response.casualties.columns import numbers
+from geotool.response.casualties.reach import OFF_DUTY
+from geotool.response.casualties.scene import Scene
 from geotool.response.stabilization.needs import Needs
 from geotool.response.stabilization.period import Search, period_bound, period_problem, plan_period
 from geotool.response.trips.bounds import reasons

@@ -11,7 +11,7 @@ from scipy.special import expit
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, check_number, suggest
 from data_pipeline.read.tables import TableSource, read_table
-from geotool.response.columns import as_text, flags, numbers, text
+from geotool.response.casualties.columns import as_text, flags, numbers, text
 
 TRISS_COLUMNS = ["gcs", "sbp", "rr", "iss", "age"]
 COLUMNS = [*TRISS_COLUMNS, "penetrating", "chance", "decline_min", "curve", "loading_min"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.compiled import kernel
-from geotool.response.chains import Records
+from geotool.response.casualties.chains import Records
 from geotool.response.trips.annealing import anneal
 from geotool.response.trips.bounds import soonest
 from geotool.response.trips.problem import Trip, TripProblem

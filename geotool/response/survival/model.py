@@ -11,17 +11,17 @@ from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.tables import TableSource
 from data_pipeline.roads.speeds import WALKING_KMH
 from geotool.export.words import percent
-from geotool.response.columns import numbers, severities
-from geotool.response.legs import Minutes
-from geotool.response.map_legs import Terrain
-from geotool.response.report import (
+from geotool.response.casualties.columns import numbers, severities
+from geotool.response.casualties.legs import Minutes
+from geotool.response.casualties.map_legs import Terrain
+from geotool.response.casualties.report import (
     admissions,
     before_report,
     schedule_tables,
     trip_activities,
     trip_columns,
 )
-from geotool.response.scene import Scene, read_scene
+from geotool.response.casualties.scene import Scene, read_scene
 from geotool.response.survival import methods
 from geotool.response.survival.chances import COLUMNS, Chances
 from geotool.response.trips.bounds import reasons, soonest

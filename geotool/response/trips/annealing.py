@@ -12,7 +12,7 @@ import numpy as np
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.compiled import kernel
-from geotool.response.chains import LINKS, Records, exchange, jobs_of, link, put_after
+from geotool.response.casualties.chains import LINKS, Records, exchange, jobs_of, link, put_after
 from geotool.response.trips.problem import Trip, TripProblem
 from geotool.response.trips.rules import cost_of
 from geotool.solver.deadline import Deadline

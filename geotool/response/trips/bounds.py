@@ -7,7 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_pipeline.arrays import Bools, Floats
-from geotool.response.reach import NO_BED, NO_HOSPITAL, TOO_LATE, UNREACHABLE, soonest_min
+from geotool.response.casualties.reach import (
+    NO_BED,
+    NO_HOSPITAL,
+    TOO_LATE,
+    UNREACHABLE,
+    soonest_min,
+)
 from geotool.response.trips.problem import Trip, TripProblem
 
 

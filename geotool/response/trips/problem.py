@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from data_pipeline.arrays import Floats, Ints
-from geotool.response.chains import Records
-from geotool.response.scene import Scene
+from geotool.response.casualties.chains import Records
+from geotool.response.casualties.scene import Scene
 
 _CASUALTY = np.dtype(
     [

@@ -15,9 +15,9 @@ from data_pipeline.errors import InfeasibleError, InputError, check_choice, chec
 from data_pipeline.geodesy import WGS84
 from data_pipeline.travel.air_ground import AirGroundTimes
 from geotool.results.plan import Plan
-from geotool.siting.answer import ids_at, site_table
-from geotool.siting.problem import Ids, Numbers, aligned, site_rules
-from geotool.solver.exchange import Limits
+from geotool.siting.common.answer import ids_at, site_table
+from geotool.siting.common.problem import Ids, Numbers, aligned, site_rules
+from geotool.solver.multimodal.exchange import Limits
 from geotool.solver.rules import SiteRules
 
 DEFAULT_COSTS = {"ambulance": 10, "helicopter": 50, "transfer_point": 1, "trauma_centre": 1}

@@ -19,9 +19,9 @@ import pandas as pd
 from scipy import sparse
 
 from data_pipeline.arrays import Bools, Floats, Ints
-from geotool.siting.answer import ids_at
+from geotool.siting.common.answer import ids_at
 from geotool.siting.multimodal.facilities import ROUNDING_MIN, Facilities
-from geotool.solver.clauses import Clause, Clauses, staircase
+from geotool.solver.multimodal.clauses import Clause, Clauses, staircase
 
 MODES = ("ground", "air", "combined", "transfer")
 

@@ -10,9 +10,7 @@ import numpy as np
 import pulp
 
 from data_pipeline.arrays import Bools, Ints
-from geotool.solver.clauses import Clauses
 from geotool.solver.deadline import Deadline
-from geotool.solver.exchange import Bundles, Choice, Limits, grow, prune, swap
 from geotool.solver.milp import (
     Model,
     Solver,
@@ -24,6 +22,8 @@ from geotool.solver.milp import (
     total,
     values,
 )
+from geotool.solver.multimodal.clauses import Clauses
+from geotool.solver.multimodal.exchange import Bundles, Choice, Limits, grow, prune, swap
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,17 +17,18 @@ from data_pipeline.errors import (
     warn,
 )
 from data_pipeline.travel.air_ground import AirGroundTimes
-from geotool.results.plan import Plan, percent
-from geotool.siting.answer import ids_at, true_bound
+from geotool.export.words import percent
+from geotool.results.plan import Plan
+from geotool.siting.common.answer import ids_at, true_bound
+from geotool.siting.common.problem import Ids, Numbers, label_demand
 from geotool.siting.multimodal.facilities import ROUNDING_MIN, Facilities, demand_weights
 from geotool.siting.multimodal.stages import Stages
-from geotool.siting.problem import Ids, Numbers, label_demand
-from geotool.solver.clauses import NO_SITES, Clause, Clauses
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, time_limit
-from geotool.solver.exchange import swap
 from geotool.solver.milp import Solver, resolve_solver
-from geotool.solver.relay import Relay
-from geotool.solver.relay_search import least_total_time
+from geotool.solver.multimodal.clauses import NO_SITES, Clause, Clauses
+from geotool.solver.multimodal.exchange import swap
+from geotool.solver.multimodal.relay import Relay
+from geotool.solver.multimodal.relay_search import least_total_time
 
 
 def locate_transfer_points(

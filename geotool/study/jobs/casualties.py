@@ -15,10 +15,10 @@ import pandas as pd
 from data_pipeline.errors import InputError, warn
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.roads.speeds import WALKING_KMH
-from geotool.response.columns import numbers
-from geotool.response.fleet import bases_of, types_of
+from geotool.response.casualties.columns import numbers
+from geotool.response.casualties.fleet import bases_of, types_of
+from geotool.response.casualties.simulate import simulate_casualties
 from geotool.response.processing.work import read_skills
-from geotool.response.simulate import simulate_casualties
 from geotool.results.plan import Plan
 from geotool.results.result import Result
 from geotool.study.jobs.base import Job

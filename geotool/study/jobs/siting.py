@@ -13,11 +13,11 @@ import pandas as pd
 from data_pipeline.arrays import Bools
 from data_pipeline.errors import InfeasibleError, InputError, check_choice, check_number, warn
 from data_pipeline.travel.times import TravelTimes
-from geotool.export.charts import plot_trade_off
+from geotool.export.pictures.charts import plot_trade_off
 from geotool.results.plan import Plan
-from geotool.siting.alternatives import next_best
-from geotool.siting.closures import closure_losses
-from geotool.siting.trade_off import trade_off
+from geotool.siting.analysis.alternatives import next_best
+from geotool.siting.analysis.closures import closure_losses
+from geotool.siting.analysis.trade_off import trade_off
 from geotool.study.candidates import read_candidates
 from geotool.study.jobs.base import Job, column_of
 from geotool.study.options import at, check_plain_type, keywords, options_for

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from data_pipeline.errors import InputError
-from geotool.export.charts import plot_loads, plot_minutes, plot_trade_off
+from geotool.export.pictures.charts import plot_loads, plot_minutes, plot_trade_off
 from tests.geotool.export.plans import bare
 
 

@@ -20,8 +20,8 @@ from data_pipeline.travel.times import as_travel_times
 from geotool.export import palette
 from geotool.export.bands import minutes_theme
 from geotool.export.frame import Frame, frame_around
-from geotool.export.maps import plot_comparison
-from geotool.export.style import to_bytes
+from geotool.export.pictures.maps import plot_comparison
+from geotool.export.pictures.style import to_bytes
 from geotool.export.terrain import nearest_road_names, relief
 from tests.geotool.export.plans import HOSTILE_NAMES, UTM, WEST_M, bare, square_of_cells, strip
 

@@ -14,8 +14,8 @@ from data_pipeline.helicopters import Helicopter
 from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.driving import drive_times
 from data_pipeline.travel.flying import flight_times
+from geotool.response.casualties.simulate import simulate_casualties
 from geotool.response.processing import schedule_processing
-from geotool.response.simulate import simulate_casualties
 from geotool.response.stabilization import schedule_stabilization
 from geotool.response.stress import stress_test
 from geotool.response.survival import schedule_survival

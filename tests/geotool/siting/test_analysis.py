@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import geotool as gt
-from geotool.siting.alternatives import next_best
-from geotool.siting.closures import closure_losses
-from geotool.siting.compare import compare_plans
-from geotool.siting.trade_off import trade_off
+from geotool.siting.analysis.alternatives import next_best
+from geotool.siting.analysis.closures import closure_losses
+from geotool.siting.analysis.compare import compare_plans
+from geotool.siting.analysis.trade_off import trade_off
 from tests.geotool.siting.helpers_median import (
     ROAD,
     every_plan,

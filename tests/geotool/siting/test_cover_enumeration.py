@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from geotool.siting.backup_cover import backup_cover
+from geotool.siting.common.quotas import Quotas
 from geotool.siting.expected_cover import expected_cover
 from geotool.siting.max_cover import max_cover
-from geotool.siting.quotas import Quotas
 from geotool.siting.robust_cover import robust_cover
 from geotool.siting.set_cover import set_cover
 from tests.geotool.siting.cover_cases import (

@@ -16,7 +16,7 @@ from geotool.siting.expected_cover import expected_cover
 from geotool.siting.max_cover import max_cover
 from geotool.siting.robust_cover import robust_cover
 from geotool.siting.set_cover import set_cover
-from geotool.solver.cover_search import CoverSearch
+from geotool.solver.covering.search import CoverSearch
 from tests.geotool.siting.cover_cases import scattered
 
 INF = np.inf
@@ -141,6 +141,8 @@ def test_evaluate_measures_the_given_sites(times, people):
     assert plan.bases["existing"].tolist() == [False, True]
     with pytest.raises(InputError, match="no site"):
         evaluate(times, people, sites=[], within_min=5)
+    every_row = evaluate(times, people, within_min=5)
+    assert list(every_row.sites) == list(times.index)
 
 
 def test_bases_with_one_name_are_told_apart():
@@ -235,7 +237,7 @@ def test_a_constraint_is_met_even_where_the_model_is_too_large_to_solve(monkeypa
         model += is_open[0] + is_open[1] + is_open[2] == 2
 
     best = max_cover(minutes, people, p=5, within_min=12, customize=two_of_three)
-    monkeypatch.setattr("geotool.siting.covering.fits_milp", lambda *_: False)
+    monkeypatch.setattr("geotool.siting.common.covering.fits_milp", lambda *_: False)
     mended = max_cover(minutes, people, p=5, within_min=12, customize=two_of_three)
     assert len({0, 1, 2} & set(mended.sites)) == 2
     assert 0.95 * best.objective <= mended.objective <= best.objective < mended.bound

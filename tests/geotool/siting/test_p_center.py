@@ -6,7 +6,7 @@ from scipy import sparse
 from benchmarks import instances
 from data_pipeline.errors import InfeasibleError
 from geotool.siting.p_center import p_center
-from geotool.solver.center_search import CenterSearch
+from geotool.solver.median.center_search import CenterSearch
 from tests.geotool.siting.helpers_median import (
     HOOKS,
     ROAD,
@@ -56,7 +56,7 @@ def test_the_analysts_constraint_agrees_with_enumeration(seed, hook, allowed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_bound_by_weights_agrees_with_enumeration(seed, monkeypatch):
-    monkeypatch.setattr("geotool.solver.center_search._HARD_POINTS", 0)
+    monkeypatch.setattr("geotool.solver.median.center_search._HARD_POINTS", 0)
     assert_matches(seed)
 
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from benchmarks import instances
 from data_pipeline.errors import DataWarning, InfeasibleError, InputError
 from geotool.siting.p_median import p_median
-from geotool.solver.capacity_search import CapacitySearch
-from geotool.solver.median_search import MedianSearch
+from geotool.solver.median.capacity_search import CapacitySearch
+from geotool.solver.median.search import MedianSearch
 from tests.geotool.siting.helpers_median import HOOKS, ROAD, every_plan, random_case, total_minutes
 
 
@@ -34,7 +34,7 @@ def least_total(minutes, weights, options, allowed=lambda sites: True):
 @pytest.fixture
 def no_swaps(monkeypatch):
     """Swaps solve small cases alone. Without them, a wrong bound would cut off the optimum."""
-    monkeypatch.setattr("geotool.solver.median_search.swap_search", lambda _, sites, __: sites)
+    monkeypatch.setattr("geotool.solver.median.search.swap_search", lambda _, sites, __: sites)
 
 
 @pytest.mark.parametrize("seed", range(45))
@@ -97,7 +97,7 @@ def test_the_whole_model_can_be_written_to_a_file(tmp_path):
 
 
 def test_a_model_too_large_to_build_still_takes_constraints_on_sites(monkeypatch):
-    monkeypatch.setattr("geotool.siting.serve_all.LARGEST_MODEL_TRIPS", 10)
+    monkeypatch.setattr("geotool.siting.common.serve_all.LARGEST_MODEL_TRIPS", 10)
     with pytest.warns(DataWarning, match="without the demand"):
         assert p_median(ROAD, [1, 1, 1, 1, 9], p=1, customize=HOOKS[0][0]).sites == [2]
     with pytest.warns(DataWarning), pytest.raises(InputError, match="needs the whole model"):

@@ -7,14 +7,14 @@ import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from geotool.siting.covering import build_cover
+from geotool.siting.common.covering import build_cover
+from geotool.siting.common.problem import pose
 from geotool.siting.max_cover import formulate, max_cover
-from geotool.siting.problem import pose
-from geotool.solver.cover_bound import narrowed
-from geotool.solver.cover_reductions import drop_implied_points, reduce_cover, undominated
-from geotool.solver.cover_search import CoverSearch
-from geotool.solver.cover_swaps import Swaps
-from geotool.solver.cover_tree import CoverTree
+from geotool.solver.covering.bound import narrowed
+from geotool.solver.covering.reductions import drop_implied_points, reduce_cover, undominated
+from geotool.solver.covering.search import CoverSearch
+from geotool.solver.covering.swaps import Swaps
+from geotool.solver.covering.tree import CoverTree
 from geotool.solver.deadline import Deadline
 from geotool.solver.settings import Settings
 from tests.geotool.siting.cover_cases import scattered

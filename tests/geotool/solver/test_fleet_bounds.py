@@ -5,14 +5,14 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from geotool.response.calls import read_calls
-from geotool.response.mission_rules import MissionRules
-from geotool.response.units import pose_dispatch, read_types, read_units
+from geotool.response.helicopters.calls import read_calls
+from geotool.response.helicopters.mission_rules import MissionRules
+from geotool.response.helicopters.units import pose_dispatch, read_types, read_units
 from geotool.solver.deadline import Deadline
-from geotool.solver.fleet_bound import priced_bounds
-from geotool.solver.fleet_milp import solve_fleet_milp
-from geotool.solver.fleet_rules import FleetRules
-from geotool.solver.spells import Spells, pooled_bound
+from geotool.solver.fleet.bound import priced_bounds
+from geotool.solver.fleet.formulation import solve_fleet_milp
+from geotool.solver.fleet.rules import FleetRules
+from geotool.solver.fleet.spells import Spells, pooled_bound
 from tests.geotool.siting.helpers_helicopters import (
     calls_at,
     enumerate_best,

@@ -79,7 +79,7 @@ def test_the_trauma_system_equals_enumeration(seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_least_total_time_with_uneven_costs_existing_sites_and_cut_roads(seed, monkeypatch):
     if seed % 4 == 3:  # As if the budget bought too many sets of bases to list.
-        monkeypatch.setattr("geotool.solver.relay_search._MOST_SETS", 0)
+        monkeypatch.setattr("geotool.solver.multimodal.relay_search._MOST_SETS", 0)
     rng = np.random.default_rng(seed)
     legs, _ = random_legs(seed, points=16, bases=4, pads=5)
     legs["demand_to_hospital_by_road"][: seed % 3] = inf

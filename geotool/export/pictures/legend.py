@@ -1,0 +1,169 @@
+"""The column beside a map: legend, scale bar and north. All lengths are in inches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Polygon, Rectangle
+
+from geotool.export import palette
+from geotool.export.looks import Look
+from geotool.export.pictures.dots import DotScale
+from geotool.export.pictures.panel import MARKERS
+from geotool.export.pictures.style import plain
+from geotool.export.scene import DRAWN, Layer
+from geotool.export.shapes import AREAS, LINES
+from geotool.export.words import amount, column_percent, heading, round_down, shortened
+
+SCALE_BAR_IN = 0.9
+SHARE_COLUMN_IN = 0.56
+_ROW_IN, _KEY_X, _TEXT_X = 0.225, 0.11, 0.32
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line of the legend. One without a key is a heading."""
+
+    text: str = ""
+    key: Callable[[Axes, float], None] | None = None
+    shares: Sequence[str] = ()
+    height_in: float = _ROW_IN
+    size_pt: float = 9.0
+
+
+_GAP = Row(height_in=0.14)
+
+
+def legend_rows(
+    panels: Sequence[Mapping[str, Layer]],
+    dots: DotScale | None,
+    numbers: Mapping[str, int],
+    counted: str,
+) -> list[Row]:
+    """List what the panels show, with each panel's share of the demand in each class."""
+    demands = demands_of(panels)
+    rows = []
+    if demands and dots:
+        rows += [*_demand_rows(demands), _GAP, *_dot_rows(demands[0], dots, counted)]
+    entries = {
+        look.label: Row(look.label, partial(_line if layer.dimension == LINES else _symbol, look))
+        for name in reversed(DRAWN)
+        for layer in (layers[name] for layers in panels if name in layers)
+        for look in reversed(layer.theme.looks)
+        if name not in ("region", "towns") and not layer.theme.weighted
+    }
+    names = [
+        Row(text, partial(_number, n), height_in=0.155, size_pt=7.8) for text, n in numbers.items()
+    ]
+    return [*rows, *entries.values(), *([_GAP, *names] if names else [])]
+
+
+def demands_of(panels: Sequence[Mapping[str, Layer]]) -> list[Layer]:
+    """Give the demand of each panel that has one."""
+    return [each["demand"] for each in panels if "demand" in each and each["demand"].theme.weighted]
+
+
+def _demand_rows(demands: Sequence[Layer]) -> list[Row]:
+    theme, shares = demands[0].theme, np.array([layer.shares() for layer in demands]).T
+    columns = ["share"] if len(demands) == 1 else [chr(ord("A") + n) for n in range(len(demands))]
+    key = _cell if demands[0].dimension == AREAS else _dot
+    return [Row(theme.title, shares=columns)] + [
+        Row(look.label, partial(key, look), [column_percent(share) for share in row])
+        for look, row in zip(theme.looks, shares, strict=True)
+        if look.always or row.any()
+    ]
+
+
+def _dot_rows(demand: Layer, dots: DotScale, counted: str) -> list[Row]:
+    if dots.uniform:
+        return []
+    largest = round_down(dots.most_weight, range(1, 10))
+    least = demand.weights[demand.weights > 0].min(initial=largest)
+    weights = [
+        w for w in (largest, round_down(largest / 4), round_down(largest / 20)) if w >= least
+    ]
+    rows = [Row(heading(counted) + (" in a cell" if demand.dimension == AREAS else ""))]
+    for weight in weights if len(weights) > 1 else (dots.most_weight, least):
+        size_pt = float(dots.diameters_pt(np.array(weight)))
+        key = partial(_symbol, Look("", palette.MUTED, size_pt=size_pt, edge="none"))
+        rows.append(Row(amount(weight), key, height_in=max(0.19, size_pt / 72 + 0.04)))
+    if demand.dimension == AREAS and (demand.weights < dots.thin_weight).any():
+        rows.append(Row("Few or none: pale", _pale_cell))
+    return [*rows, _GAP]
+
+
+def _symbol(look: Look, axes: Axes, y: float) -> None:
+    marker: dict[str, Any] = {"marker": MARKERS[look.shape], "markersize": look.size_pt}
+    axes.plot(_KEY_X, y, mfc=look.colour, mec=look.edge, mew=look.edge_pt, clip_on=False, **marker)
+
+
+def _dot(look: Look, axes: Axes, y: float) -> None:
+    _symbol(Look("", look.colour, shape=look.shape, size_pt=7.5, edge="none"), axes, y)
+
+
+def _swatch(axes: Axes, y: float, colour: str, alpha: float) -> None:
+    axes.add_artist(Rectangle((_KEY_X - 0.11, y - 0.095), 0.22, 0.19, fc=to_rgba(colour, alpha)))
+
+
+def _cell(look: Look, axes: Axes, y: float) -> None:
+    _swatch(axes, y, look.colour, palette.TINT)
+    _dot(look, axes, y)
+
+
+def _pale_cell(axes: Axes, y: float) -> None:
+    _swatch(axes, y, palette.IN_TIME[1], palette.PALE_TINT)
+
+
+def _number(number: int, axes: Axes, y: float) -> None:
+    axes.text(2 * _KEY_X, y, str(number), ha="right", va="center_baseline", size=7.8, weight="bold")
+
+
+def _line(look: Look, axes: Axes, y: float) -> None:
+    axes.plot([0.01, 2 * _KEY_X], [y, y], color=look.colour, linewidth=look.size_pt + 0.3)
+
+
+def draw_legend(axes: Axes, rows: Sequence[Row], width_in: float, height_in: float) -> None:
+    """Write the rows from the top down."""
+    axes.set(xlim=(0, width_in), ylim=(0, height_in))
+    axes.set_axis_off()
+    top = height_in
+    for row in rows:
+        y = top - row.height_in / 2
+        top -= row.height_in
+        if row.key:
+            row.key(axes, y)
+        if row.text:
+            text = plain(shortened(row.text, int((width_in - 0.1) * 122 / row.size_pt)))
+            x, weight = (_TEXT_X, "normal") if row.key else (0, "bold")
+            axes.text(x, y, text, va="center_baseline", weight=weight, size=row.size_pt)
+        for place, share in enumerate(row.shares, start=1):
+            colour = palette.INK if row.key else palette.MUTED
+            x = width_in - (len(row.shares) - place) * SHARE_COLUMN_IN
+            axes.text(x, y, share, ha="right", va="center_baseline", color=colour)
+
+
+def draw_scale_and_north(axes: Axes, m_per_in: float, north_deg: float, width_in: float) -> None:
+    """Put a scale bar and a north arrow at the foot of the legend."""
+    length_m = round_down(1.6 * m_per_in, (1, 2, 3, 4, 5, 6, 8))
+    length_in, (unit, unit_m) = length_m / m_per_in, ("km", 1000) if length_m >= 1000 else ("m", 1)
+    for half, fill in enumerate((palette.INK, "white")):
+        corner = (0.03 + half * length_in / 2, 0.02)
+        axes.add_artist(Rectangle(corner, length_in / 2, 0.055, fc=fill, ec=palette.INK, lw=0.6))
+    for share in 0, 0.5, 1:
+        text = f"{share * length_m / unit_m:,g}" + (f" {unit}" if share == 1 else "")
+        axes.text(0.03 + share * length_in, 0.12, text, ha="center", size=8)
+    turn = math.radians(north_deg)
+    rotation = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
+    middle = np.array([width_in - 0.15, 0.19])
+    for side, fill in (-1, palette.INK), (1, "white"):
+        blade = middle + np.array([[0, 0.17], [side * 0.075, -0.17], [0, -0.09]]) @ rotation
+        axes.add_artist(Polygon(blade, fc=fill, ec=palette.INK, lw=0.6, clip_on=False))
+    x, y = middle + np.array([0, 0.27]) @ rotation
+    axes.text(x, y, "N", ha="center", va="center", weight="bold")

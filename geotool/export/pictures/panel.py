@@ -1,0 +1,180 @@
+"""Drawing the layers of one result into one panel of a map."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from numpy.typing import NDArray
+
+from data_pipeline.arrays import Floats
+from geotool.export import palette
+from geotool.export.frame import Frame
+from geotool.export.looks import Look
+from geotool.export.pictures.dots import DotScale
+from geotool.export.pictures.labels import draw_labels
+from geotool.export.scene import DRAWN, Layer, land_of
+from geotool.export.shapes import AREAS, LINES, POINTS, Shapes, outlines
+from geotool.export.terrain import shadow_image
+
+MARKERS = {
+    "circle": "o",
+    "square": "s",
+    "triangle": "^",
+    "diamond": [(0, 1), (1, 0), (0, -1), (-1, 0), (0, 1)],
+    "plus": "P",
+    "cross": "X",
+}
+_LAND, _RELIEF, _TINT, _LINES, _VEIL, _DOTS, _SYMBOLS, _LABELS = range(8)
+_MOST_RINGED = 40
+_CROWD = 120
+_APART_PT = 11.0
+_NUDGES = np.array([(0, 1), (1, 0), (-1, 0), (0, -1)] * 2) * np.repeat([0.5, 1], 4)[:, None]
+_MOST_VECTOR_SHAPES = 20_000
+
+
+def draw_panel(
+    axes: Axes,
+    frame: Frame,
+    layers: Mapping[str, Layer],
+    shade: NDArray[np.uint8] | None,
+    dots: DotScale | None,
+    numbers: Mapping[str, int],
+) -> int:
+    """Draw a map, and say how many bases were left without a label."""
+    axes.set(xlim=(frame.west, frame.east), ylim=(frame.south, frame.north), xticks=[], yticks=[])
+    axes.spines[:].set(visible=True, color=palette.BORDER, linewidth=0.5, zorder=_LABELS)
+    layers = _moved_apart(layers, frame.width_m / axes.bbox.width * axes.figure.dpi / 72)
+    _draw_ground(axes, frame, layers, shade)
+    for name, layer in layers.items():
+        if name not in DRAWN or name in ("region", "towns"):
+            continue
+        if layer.theme.weighted and dots:
+            _draw_demand(axes, layer, dots)
+        else:
+            _draw_plain(axes, layer)
+    if dots and "roads" in layers:
+        _trace_over_dots(axes, layers["roads"])
+    return draw_labels(axes, frame, layers, dots, numbers, _LABELS)
+
+
+def _moved_apart(layers: Mapping[str, Layer], m_per_pt: float) -> dict[str, Layer]:
+    """Nudge a symbol out from under one of another kind, as a hospital from under its base."""
+    moved, apart_m = dict(layers), _APART_PT * m_per_pt
+    placed, kinds = np.empty((0, 2)), np.empty(0, dtype=str)
+    for name in "bases", "closed_bases", "hospitals", "vehicles":
+        layer = layers.get(name)
+        if layer is None or layer.dimension != POINTS or len(layer.table) > 3 * _CROWD:
+            continue
+        centres = layer.centres.copy()
+        large = [code for code, look in enumerate(layer.theme.looks) if look.size_pt >= 7]
+        for row in np.flatnonzero(np.isfinite(centres[:, 0]) & np.isin(layer.codes, large)):
+            kind = layer.theme.looks[layer.codes[row]].shape
+            others = placed[kinds != kind]
+            places = np.r_[centres[row][None], centres[row] + apart_m * _NUDGES]
+            room = np.linalg.norm(places[:, None] - others, axis=2).min(axis=1, initial=np.inf)
+            centres[row] = places[np.argmax(room >= 0.8 * apart_m)]
+            placed, kinds = np.r_[placed, centres[row][None]], np.append(kinds, kind)
+        shapes = shapely.points(centres)
+        shapes[np.isnan(centres[:, 0])] = None
+        moved[name] = replace(layer, shapes=shapes)
+    return moved
+
+
+def _add_shapes(axes: Axes, shapes: Shapes, **look: Any) -> None:
+    """Draw many shapes as one path, which is quick and leaves no seams between cells."""
+    vertices, starts, _ = outlines(shapes)
+    if len(vertices):
+        codes = np.full(len(vertices), Path.LINETO)
+        codes[starts] = Path.MOVETO
+        look = {"facecolor": "none", "edgecolor": "none", "joinstyle": "round", **look}
+        # Unlike add_patch, add_artist does not walk along the path to find its limits.
+        axes.add_artist(PathPatch(Path(vertices, codes), snap=False, **look))
+
+
+def _draw_ground(
+    axes: Axes, frame: Frame, layers: Mapping[str, Layer], shade: NDArray[np.uint8] | None
+) -> None:
+    land = land_of(layers, frame)
+    axes.set_facecolor(palette.OUTSIDE if land else palette.LAND)
+    if land:
+        _add_shapes(axes, land.shapes, facecolor=palette.LAND, zorder=_LAND)
+    if shade is not None:
+        image = shadow_image(shade)
+        extent = (frame.west, frame.east, frame.south, frame.north)
+        axes.imshow(image, extent=extent, aspect="auto", interpolation="bilinear", zorder=_RELIEF)
+    if land and land.name == "region":
+        (region,) = land.shapes
+        outside = np.array([shapely.box(*frame.bounds).difference(region)])
+        _add_shapes(axes, outside, facecolor=palette.OUTSIDE, alpha=0.5, zorder=_VEIL)
+        border = np.array([region])
+        _add_shapes(axes, border, edgecolor=palette.BORDER, linewidth=0.8, zorder=_VEIL)
+
+
+def _draw_demand(axes: Axes, layer: Layer, dots: DotScale) -> None:
+    """Tint the cells, and put a dot where anyone lives. Empty land that is late stays blank."""
+    lived_in, thin = layer.weights > 0, layer.weights < dots.thin_weight
+    # A handful who are left out would be lost among the rest without an outline.
+    ringed = (layer.alarms & lived_in).sum() <= min(_MOST_RINGED, lived_in.sum() / 10)
+    for code, look in enumerate(layer.theme.looks):
+        rows = layer.codes == code
+        if layer.dimension == AREAS:
+            tint = {"facecolor": look.colour, "zorder": _TINT}
+            pale = rows & thin & (lived_in | (not look.alarm))
+            _add_shapes(axes, layer.shapes[rows & ~thin], alpha=palette.TINT, **tint)
+            _add_shapes(axes, layer.shapes[pale], alpha=palette.PALE_TINT, **tint)
+        shown = np.flatnonzero(rows & lived_in)
+        shown = shown[np.argsort(-layer.weights[shown], kind="stable")]
+        diameters = dots.diameters_pt(layer.weights[shown], look)
+        marks = _scatter(axes, layer.centres[shown], look, diameters, _DOTS + look.alarm / 2)
+        marks.set_linewidth(np.where(diameters > 3.7, 0.3, 0).tolist() or 0)
+        marks.set_rasterized(bool(lived_in.sum() > _MOST_VECTOR_SHAPES))
+        if look.alarm and ringed and look.shape == "circle":
+            marks.set(edgecolor=palette.UNREACHED, linewidth=0.7)
+
+
+def _scatter(
+    axes: Axes, xy: Floats, look: Look, size_pt: Floats | float, zorder: float
+) -> PathCollection:
+    return axes.scatter(
+        xy[:, 0],
+        xy[:, 1],
+        s=np.square(size_pt),
+        marker=MARKERS[look.shape],  # type: ignore[arg-type]
+        facecolors=look.colour,
+        edgecolors=look.edge,
+        linewidths=look.edge_pt,
+        zorder=zorder,
+    )
+
+
+def _trace_over_dots(axes: Axes, roads: Layer) -> None:
+    """A reader finds a place by its main roads, and needs them most where the dots are thick."""
+    if "main" in roads.table:
+        main = roads.shapes[roads.table["main"].to_numpy(bool)]
+        line = {"edgecolor": palette.INK, "linewidth": 0.5, "alpha": 0.55}
+        _add_shapes(axes, main, zorder=_DOTS + 0.7, **line)
+
+
+def _draw_plain(axes: Axes, layer: Layer) -> None:
+    # Hundreds of symbols at full size would bury the demand.
+    crowded = len(layer.table) > _CROWD and layer.name in ("landing_sites", "hospitals")
+    zorder = _DOTS - 0.5 if len(layer.table) > 600 and layer.name == "landing_sites" else _SYMBOLS
+    zorder += 0.5 * (layer.name == "closed_bases")  # A base that stays must not hide a closure.
+    for code, look in enumerate(layer.theme.looks):
+        rows = layer.codes == code
+        if layer.dimension == POINTS:
+            _scatter(axes, layer.centres[rows], look, look.size_pt * (1 - 0.25 * crowded), zorder)
+        elif layer.dimension == LINES:
+            line = {"edgecolor": look.colour, "linewidth": look.size_pt, "capstyle": "round"}
+            above = layer.name == "closed_roads"
+            _add_shapes(axes, layer.shapes[rows], zorder=_DOTS + 0.8 if above else _LINES, **line)
+        else:
+            _add_shapes(axes, layer.shapes[rows], facecolor=look.colour, alpha=0.5, zorder=_TINT)

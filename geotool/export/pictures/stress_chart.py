@@ -1,0 +1,84 @@
+"""The chart of a stress test: each plan's draws, with their mean and its interval."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from geotool.export.palette import GRID, INK, MUTED, SERIES
+from geotool.export.pictures.style import axes_at, house_style, plain, save_figure, titled_figure
+from geotool.export.words import counted, percent, shortened
+
+if TYPE_CHECKING:
+    from geotool.results.stress import StressTest
+
+_WIDTH_IN, _ROW_IN, _GUTTER_IN, _BOTTOM_IN = 10.0, 0.62, 0.45, 0.8
+
+
+@house_style()
+def plot_stress_test(
+    test: StressTest, path: str | os.PathLike[str] | None = None, *, title: str | None = None
+) -> Figure:
+    """Draw the weighted minutes, their paired differences, the worst cases, and those left out."""
+    ranking = test.ranking
+    minutes, critical, left_out = (
+        test.draws.pivot(index="draw", columns="plan", values=measure)[ranking]
+        for measure in ("weighted_min", "critical_reached_min", "left_out")
+    )
+    means = test.comparison.reorder_levels(["measure", "plan"]).sort_index()
+    until = "stabilised" if test.summary()["minutes_until"] == "stabilized" else "admitted"
+    panels = [(f"Minutes until {until},\nweighted by priority", minutes, means.loc["weighted_min"])]
+    if len(ranking) > 1:
+        lead = test.differences.xs((test.best, "weighted_min"), level=["other", "measure"])
+        label = f"Minutes more than\n'{shortened(test.best, 24)}'"
+        panels.append((label, minutes.sub(minutes[test.best], axis=0), lead))
+    if critical.notna().any(axis=None):
+        label = "Minutes until severity 3\nis reached"
+        panels.append((label, critical, means.loc["critical_reached_min"]))
+    if left_out.any(axis=None):
+        panels.append(("Casualties not\nbrought to hospital", left_out, means.loc["left_out"]))
+
+    names = [f"{shortened(n, 24)}\n{counted(test.vehicles[n], 'vehicle')}" for n in ranking]
+    longest = max(len(line) for name in names for line in name.splitlines())
+    left_in, height_in = 0.45 + 0.075 * longest, _ROW_IN * len(names) + 0.2
+    subtitle = (
+        f"{test.casualties:,} simulated casualties each time. A dot is one earthquake; the bar is "
+        f"the mean with its {percent(test.confidence)} confidence interval. Less is better."
+    )
+    figure = titled_figure(_WIDTH_IN, height_in + _BOTTOM_IN, title or test.finding(), subtitle)
+    step_in = (_WIDTH_IN - left_in) / len(panels)
+    for column, (label, values, intervals) in enumerate(panels):
+        axes = axes_at(
+            figure, left_in + column * step_in, _BOTTOM_IN, step_in - _GUTTER_IN, height_in
+        )
+        _draw_panel(axes, values, intervals)
+        axes.set_xlabel(plain(label))
+        axes.set_yticks(range(len(names)), [plain(name) * (column == 0) for name in names])
+    return save_figure(figure, path)
+
+
+def _draw_panel(axes: Axes, values: pd.DataFrame, intervals: pd.DataFrame) -> None:
+    scatter = np.linspace(0.06, 0.26, len(values))
+    for row, name in enumerate(values.columns):
+        if name not in intervals.index:
+            axes.axvline(0, color=MUTED, linewidth=0.8)
+            continue
+        mean, low, high = intervals.loc[name]
+        colour = SERIES[row % len(SERIES)]
+        axes.scatter(values[name], row + scatter, s=9, color=colour, alpha=0.5, linewidths=0)
+        if np.isfinite(mean):
+            axes.plot([low, high], [row - 0.08] * 2, color=INK, linewidth=2, solid_capstyle="butt")
+            axes.plot(mean, row - 0.08, "o", color=colour, markeredgecolor=INK, markersize=6)
+            axes.text(mean, row - 0.2, f"{mean:,.1f}", ha="center", va="bottom", size=8.5)
+    axes.set_ylim(len(values.columns) - 0.5, -0.6)
+    axes.margins(x=0.1)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="x", color=GRID)
+    axes.spines["left"].set_visible(False)

@@ -1,0 +1,1 @@
+"""Calls played against helicopter bases."""

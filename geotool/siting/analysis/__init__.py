@@ -1,0 +1,1 @@
+"""Questions about plans: trade-offs, comparisons, alternatives and closures."""

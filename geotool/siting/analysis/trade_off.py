@@ -1,0 +1,77 @@
+"""The trade-off curve: what each further base, or each further minute, is worth."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_pipeline.errors import InfeasibleError, InputError, listed, warn
+from data_pipeline.progress import progress
+from geotool.results.plan import Plan
+from geotool.siting.analysis.compare import plan_figures
+from geotool.siting.common.problem import Numbers
+from geotool.solver.deadline import time_limit
+
+_CAN_VARY = ("p", "within_min", "budget", "share", "vehicles")
+
+
+def trade_off(
+    model: Callable[..., Plan], times: Any, weights: Numbers | None = None, **options: Any
+) -> pd.DataFrame:
+    """Solve a model for each value of one option: `trade_off(max_cover, ..., p=range(1, 7))`.
+
+    Args:
+        model: A siting function, such as `max_cover` or `p_median`.
+        times: The model's travel times.
+        weights: The model's weights.
+        **options: The model's options. One of `p`, `within_min`, `budget`, `share` and `vehicles`
+            is a list of values. `time_limit_s` is for each solve; Ctrl-C gives the rows so far.
+
+    Returns:
+        A row for each value, with the figures of `compare_plans`. Where no plan exists, the status
+        is "infeasible", the figures are NaN, and a warning gives the reason.
+    """
+    check_model(model)
+    varied, values = _varied(options)
+    rows: list[dict[str, Any]] = []
+    refusals: list[tuple[Any, InfeasibleError]] = []
+    with time_limit(None) as sweep, progress(f"Solving for each {varied}", len(values)) as advance:
+        for value in values:
+            try:
+                rows.append(plan_figures(model(times, weights, **options | {varied: value})))
+            except InfeasibleError as error:
+                rows.append({"status": "infeasible", "sites": []})
+                refusals.append((value, error))
+            advance(1)
+            if sweep.expired:
+                break
+    if len(refusals) == len(rows):
+        raise refusals[-1][1]
+    if refusals:
+        warn(f"No plan for {varied} = {listed(v for v, _ in refusals)}. {refusals[-1][1]}")
+    columns = [column for column in max(rows, key=len) if column != varied]
+    table = pd.DataFrame(rows, index=pd.Index(values[: len(rows)], name=varied), columns=columns)
+    return table.assign(model=table["model"].dropna().iloc[0])
+
+
+def check_model(model: object) -> None:
+    """Refuse a name or a plan in place of the function that makes plans."""
+    if not callable(model):
+        raise InputError(f"model must be a siting function such as gt.max_cover, not {model!r}.")
+
+
+def _varied(options: dict[str, Any]) -> tuple[str, list[Any]]:
+    names = [
+        name
+        for name in _CAN_VARY
+        if isinstance(options.get(name), Iterable) and not isinstance(options[name], str)
+    ]
+    values = np.asarray(list(options[names[0]])).tolist() if len(names) == 1 else []
+    if not values:
+        raise InputError(
+            f"Give exactly one of {listed(_CAN_VARY)} as a list of values, such as p=range(1, 7)."
+        )
+    return names[0], values

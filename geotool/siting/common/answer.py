@@ -1,0 +1,130 @@
+"""From chosen positions back to a Plan, with every figure read from the matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from data_pipeline.arrays import Floats, Ints
+from data_pipeline.geodesy import as_points
+from geotool.results.plan import Plan
+from geotool.results.result import PROVEN_GAP, relative_gap
+from geotool.siting.common.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """The open sites by position, and for each demand point its site (-1: none) and minutes."""
+
+    sites: Ints
+    base: Ints
+    minutes: Floats
+
+
+def nearest_service(problem: Problem, sites: Ints) -> Service:
+    """Serve each demand point from the quickest of these sites."""
+    sites = np.unique(np.asarray(sites, dtype=np.intp))
+    base = np.full(problem.times.shape[1], -1)
+    minutes = np.full(problem.times.shape[1], np.inf)
+    for position, site in enumerate(sites):
+        row = problem.times.to_numpy(sites[position : position + 1])[0]
+        base[row < minutes] = site
+        minutes = np.minimum(minutes, row)
+    return Service(sites, base, minutes)
+
+
+def true_bound(objective: float, bound: float, *, maximise: bool) -> float:
+    """Round off a bound that rounding put just off the objective. Any further past is our bug."""
+    on_its_side = (bound >= objective) if maximise else (bound <= objective)
+    if on_its_side and relative_gap(objective, bound) > 1e-12:
+        return float(bound)
+    if relative_gap(objective, bound) > 10 * PROVEN_GAP and abs(objective - bound) > 1e-6:
+        raise RuntimeError(f"The bound {bound} is on the wrong side of the objective {objective}.")
+    return float(objective)
+
+
+def make_plan(
+    model: str,
+    problem: Problem,
+    service: Service,
+    *,
+    objective: float,
+    bound: float,
+    maximise: bool,
+    within_min: float | None = None,
+    figures: Mapping[str, Any] | None = None,
+    base_columns: Mapping[str, Any] | None = None,
+    demand_columns: Mapping[str, Any] | None = None,
+) -> Plan:
+    """Check the sites against the rules once more, and describe them.
+
+    The caller computes `objective` from the matrix and `service`, never from the solver's figure.
+    """
+    times, rules, sites = problem.times, problem.rules, service.sites
+    if not rules.allows(sites):
+        raise RuntimeError(f"{model} chose sites that break its own rules.")
+    served = service.base >= 0
+    load = np.bincount(service.base[served], problem.weights[served], minlength=times.shape[0])
+    bases = site_table(times.origin_ids, times.origins, sites).assign(
+        load=load[sites], existing=rules.existing[sites], **(base_columns or {})
+    )
+    demand = pd.DataFrame(
+        {
+            "weight": problem.weights,
+            "base": ids_at(times.origin_ids, service.base),
+            "minutes": service.minutes,
+            "covered": served if within_min is None else service.minutes <= within_min,
+            **(demand_columns or {}),
+        },
+        index=times.destination_ids,
+    )
+    if times.destinations is not None:
+        demand = gpd.GeoDataFrame(demand, geometry=times.destinations.geometry.array)
+    closed = np.setdiff1d(np.flatnonzero(rules.existing), sites)
+    closed_bases = site_table(times.origin_ids, times.origins, closed)
+    return Plan(
+        model=model,
+        objective=float(objective),
+        bound=true_bound(objective, bound, maximise=maximise),
+        bases=bases,
+        demand=demand,
+        within_min=within_min,
+        demand_label=problem.demand_label,
+        vehicle=times.vehicle,
+        scenario=times.scenario,
+        times=times,
+        figures=dict(figures or {}),
+        extra_tables={"closed_bases": closed_bases} if len(closed) else {},
+        backdrop=times.backdrop,
+    )
+
+
+def ids_at(ids: pd.Index, positions: Ints) -> Any:
+    """Give the ids at these positions, and a missing value for -1. Whole numbers stay whole."""
+    labels = ids.astype("Int64") if pd.api.types.is_integer_dtype(ids) else ids.to_flat_index()
+    return labels.array.take(positions, allow_fill=True)
+
+
+def site_table(ids: pd.Index, layer: gpd.GeoDataFrame | None, sites: Ints) -> pd.DataFrame:
+    """List some sites by id with their names, as points where their layer is known."""
+    table = pd.DataFrame({"name": [str(site) for site in ids[sites]]}, index=ids[sites])
+    if layer is None:
+        return table
+    chosen = layer.iloc[sites]
+    column = next((name for name in chosen.columns if str(name).lower() == "name"), None)
+    given = [None] * len(sites) if column is None else chosen[column].tolist()
+    table["name"] = [
+        f"Site {site}" if pd.isna(name) or name == "" else str(name)
+        for site, name in zip(ids[sites], given, strict=True)
+    ]
+    namesakes = table["name"].duplicated(keep=False)
+    table["name"] = [
+        f"{name} ({site})" if shared else name
+        for site, name, shared in zip(ids[sites], table["name"], namesakes, strict=True)
+    ]
+    return gpd.GeoDataFrame(table, geometry=as_points(chosen).geometry.array)

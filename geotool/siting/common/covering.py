@@ -1,0 +1,169 @@
+"""What the covering models share: from minutes to a Cover, and from a search to a choice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from data_pipeline.arrays import Ints
+from data_pipeline.errors import GeotoolError, InfeasibleError, check_number, warn
+from data_pipeline.travel.times import TravelTimes
+from geotool.siting.common.problem import Customize, Problem
+from geotool.siting.common.quotas import Quotas
+from geotool.solver.covering.cover import Cover
+from geotool.solver.covering.formulation import Formulate, Formulation, Found, fits_milp
+from geotool.solver.covering.reductions import merge_points
+from geotool.solver.covering.search import maximise
+from geotool.solver.covering.site_limits import apply_hook
+from geotool.solver.covering.ties import Response, break_ties
+from geotool.solver.deadline import Deadline, OutOfTime
+from geotool.solver.settings import Settings
+
+
+class NoPlanInTime(GeotoolError):
+    """The time ran out before any plan was known to meet the analyst's constraints."""
+
+    def __str__(self) -> str:
+        return (
+            "The search ended before it found a plan that meets the constraints of customize. "
+            "Raise time_limit_s, or offer fewer candidate sites."
+        )
+
+
+def build_cover(
+    problem: Problem,
+    within_min: float,
+    customize: Customize | None = None,
+    *,
+    levels: Sequence[float] = (1.0,),
+    most: int = 1,
+) -> Cover:
+    """Mark which sites reach the demand that has weight. Each site can hold `most` units."""
+    times, rules, points = problem.times, problem.rules, np.flatnonzero(problem.weights)
+    quotas = customize if isinstance(customize, Quotas) else Quotas()
+    groups = np.array([times.origin_ids.isin(group) for group in quotas.groups], dtype=bool)
+    return Cover(
+        reach=_reach(times, check_number("within_min", within_min), points),
+        weights=problem.weights[points],
+        levels=np.array(levels, dtype=float),
+        rules=rules,
+        lower=(rules.existing & (rules.keep == rules.existing.sum())).astype(np.int64),
+        upper=np.full(times.shape[0], most, dtype=np.int64),
+        groups=groups.reshape(-1, times.shape[0]),
+        quotas=np.array(quotas.at_most, dtype=np.int64),
+        sites=np.arange(times.shape[0]),
+    )
+
+
+def _reach(times: TravelTimes, within_min: float, points: Ints) -> sparse.csr_array:
+    if not isinstance(times.minutes, np.ndarray):
+        reach = times.within(within_min)
+        reach.sum_duplicates()
+        return reach if len(points) == times.shape[1] else reach[:, points]
+    near = times.minutes <= within_min
+    near = near if len(points) == times.shape[1] else near.take(points, axis=1)
+    starts = np.append(0, np.cumsum(np.count_nonzero(near, axis=1)))
+    columns = np.broadcast_to(np.arange(len(points), dtype=np.int32), near.shape)[near]
+    starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
+    return sparse.csr_array((np.ones(len(columns), bool), columns, starts), shape=near.shape)
+
+
+def warn_if_pointless(cover: Cover, within_min: float) -> None:
+    """Say so where every plan covers nothing."""
+    if not len(cover.weights):
+        warn("Every weight is 0, so all plans are equal. Check the weights' column.")
+    elif not cover.reach.nnz:
+        warn(
+            f"No site reaches any demand within {within_min:g} minutes. Check that the matrix is "
+            "in minutes, or raise within_min."
+        )
+
+
+def count_in_reach(times: TravelTimes, units: Ints, within_min: float) -> Ints:
+    """Count, from the matrix, the units within the threshold of each demand point."""
+    counts = np.zeros(times.shape[1], dtype=np.int64)
+    for site in np.flatnonzero(units):
+        counts += units[site] * (times.to_numpy(np.array([site]))[0] <= within_min)
+    return counts
+
+
+def share_of(problem: Problem, weight: float) -> float | None:
+    """Give a weight as a share of the whole, or None where there is no weight at all."""
+    whole = problem.weights.sum()
+    return float(weight / whole) if whole else None
+
+
+def searching(settings: Settings) -> Settings:
+    """Leave time for what follows the search: the tie-break, and any constraints of the analyst."""
+    return settings.part(0.3 if settings.hook else 0.95)
+
+
+def best_choice(
+    cover: Cover, response: Response, formulate: Formulate, settings: Settings
+) -> Found:
+    """Find the choice that is worth most and, among equals, the one that responds soonest."""
+    found = maximise(cover, formulate, searching(settings))
+    units = break_ties(found.units, [(cover, found.value)], response, settings)
+    bound = found.bound
+    if settings.hook:
+        whole = merge_points(cover)
+        units, bound = obey(partial(formulate, whole), [whole], settings, units, bound)
+    return Found(units, cover.worth(units), bound)
+
+
+def obey(
+    formulate: Callable[[Deadline], Formulation],
+    covers: Sequence[Cover],
+    settings: Settings,
+    units: Ints,
+    bound: float,
+    *,
+    tighter: Callable[[float, float], float] = min,
+    final: bool = True,
+) -> tuple[Ints, float]:
+    """Bring in the analyst's constraints, given a choice and a bound that were found without them.
+
+    A `final` choice stands if it meets them. Otherwise the solver gets the whole model.
+    Where the objective is the least worth among `covers`, a mended choice is its start, and the
+    answer if it has no time.
+    """
+    try:
+        whole = formulate(settings.deadline)
+    except OutOfTime:
+        raise NoPlanInTime from None
+    limits, start = apply_hook(whole, settings), None
+    if limits:
+        if final and limits.hold(units):
+            return units, bound
+        start = limits.mend(covers, units, settings) if covers else None
+    if start is not None and not fits_milp(covers, settings.deadline):
+        return start, bound
+
+    solved, proven = whole.solve(settings, units if start is None else start)
+    if solved is not None and start is not None:
+        solved = max(solved, start, key=lambda units: min(cover.worth(units) for cover in covers))
+    if (best := start if solved is None else solved) is not None:
+        return best, tighter(bound, proven)
+    if proven == tighter(-np.inf, np.inf):
+        raise InfeasibleError(
+            "No plan meets the constraints that customize adds. Ease them, or allow more sites."
+        )
+    raise NoPlanInTime
+
+
+def plain(customize: Customize | None) -> Customize | None:
+    """Hide that a hook is a set of quotas, so that it goes to the solver like any other."""
+    return None if customize is None else partial(customize)
+
+
+def workable(problem: Problem, customize: Customize | None) -> Customize | None:
+    """Leave quotas to the solver where the cheapest sites to keep would break them."""
+    if isinstance(customize, Quotas) and problem.rules.keep:
+        nothing = replace(problem, weights=np.zeros_like(problem.weights))
+        if build_cover(nothing, 0, customize).least_choice() is None:
+            return plain(customize)
+    return customize

@@ -1,0 +1,89 @@
+"""Whether what is asked of the p-median model can be met, and if not, what to change."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from data_pipeline.errors import InfeasibleError, InputError, check_number, listed
+from geotool.export.words import percent
+from geotool.results.plan import Plan
+from geotool.siting.common.problem import Numbers, Problem, aligned
+from geotool.siting.common.serve_all import no_plan
+from geotool.siting.max_cover import max_cover
+from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S
+from geotool.solver.median.capacity_search import Capacities
+from geotool.solver.median.search import MedianSearch
+from geotool.solver.settings import Settings
+
+
+def check_floor(
+    problem: Problem, within_min: float | None, share: float | None
+) -> tuple[float, float]:
+    """Give the threshold and the weight that may be later. Without a floor both are infinite."""
+    if within_min is not None:
+        within_min = check_number("within_min", within_min)
+    if share is None:
+        return np.inf, np.inf
+    if within_min is None:
+        raise InputError("share is the weight to reach within a threshold: give within_min too.")
+    late_share = 1 - check_number("share", share, at_most=1) + 1e-12
+    return within_min, late_share * float(problem.weights.sum())
+
+
+def check_capacities(
+    problem: Problem, capacities: Numbers | None, loads: Numbers | None
+) -> Capacities | None:
+    """Align the capacities and loads, and refuse those that plainly cannot fit."""
+    if capacities is None:
+        if loads is not None:
+            raise InputError("loads count against capacities: give capacities too.")
+        return None
+    ids, p = problem.times.destination_ids, int(problem.rules.budget)
+    limits = aligned(capacities, problem.times.origin_ids, "capacities")
+    load = problem.weights if loads is None else aligned(loads, ids, "loads")
+    if load.max() > limits.max():
+        raise InfeasibleError(
+            f"No site can take the whole load of {listed(ids[load > limits.max()])}. Raise a "
+            f"capacity to {load.max():,g}, or split that demand into smaller cells."
+        )
+    most = np.sort(limits)[-p:].sum()
+    if load.sum() > most * (1 + 1e-9):
+        raise InfeasibleError(
+            f"The loads add up to {load.sum():,.8g}, but the capacities of p={p} sites add up to "
+            f"{most:,.8g} at most. Raise p or the capacities."
+        )
+    return Capacities(limits, load)
+
+
+def start_from_cover(problem: Problem, search: MedianSearch, settings: Settings) -> None:
+    """Where swaps find no allowed plan, covering most demand finds one or shows there is none."""
+    median, ids, rules = search.median, problem.times.origin_ids, problem.rules
+
+    def cover(within_min: float) -> Plan:
+        plan = max_cover(
+            problem.times,
+            problem.weights,
+            within_min=within_min,
+            p=median.choice.p,
+            existing=ids[rules.existing],
+            max_moves=int(rules.existing.sum()) - rules.keep,
+            time_limit_s=min(max(settings.deadline.remaining_s / 2, 0.01), DEFAULT_TIME_LIMIT_S),
+            seed=settings.seed,
+        )
+        search.improve(ids.get_indexer(plan.sites))
+        return plan
+
+    whole = problem.weights.sum()
+    if median.rate(search.best.sites)[0]:
+        plan = cover(float(median.trips.minutes.max()))
+        if plan.bound < whole * (1 - 1e-9):
+            raise no_plan(problem, ids.get_indexer(plan.sites), proven=True)
+    if median.has_floor and not search.best.found:
+        plan = cover(median.within_min)
+        if plan.bound < whole - median.late_weight:
+            raise InfeasibleError(
+                f"With p={median.choice.p}, the best plan found reaches "
+                f"{percent(plan.objective / whole)} of the weight within {median.within_min:g} "
+                f"minutes, and none reaches {percent(1 - median.late_weight / whole)}. "
+                "Lower share, or raise p or within_min."
+            )

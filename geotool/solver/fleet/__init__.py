@@ -1,0 +1,1 @@
+"""Helicopter fleets and their dispatch. `choose.py` leads."""

@@ -1,0 +1,1 @@
+"""The searches behind the p-median and p-center models."""

@@ -1,0 +1,279 @@
+"""The Lagrangian bound of the p-median problem, and the sites that it rules in or out.
+
+Put a price on serving each demand point, in minutes. A site is then worth what its trips undercut
+those prices, and the sum of the prices less the worth of the best p sites is a lower bound
+(Narula, Ogbu and Samuelsson 1977). Subgradient steps raise it. Quotas are priced by fees.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.compiled import kernel
+from geotool.solver.median.choice import Choice
+from geotool.solver.median.trips import Trips
+
+# Each step keeps this much of the last direction, which damps the zigzag of plain subgradients.
+_MOMENTUM = 0.7
+# The step shrinks by this factor whenever `patience` steps bring no better bound.
+_SHRINK = 0.6
+_FIRST_STEP, _LAST_STEP = 1.5, 1e-3
+# A bound is a difference of sums that can be huge. It gives up this share of them for rounding.
+ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """The plans that hold all the `is_open` sites, and choose the rest among the `free` ones."""
+
+    is_open: Bools
+    free: Bools
+    prices: Floats
+    fees: Floats
+    bound: float
+
+    def deciding(self, opening: Bools, closing: Bools) -> Node:
+        """Give the node with some free sites opened and some ruled out."""
+        return replace(self, is_open=self.is_open | opening, free=self.free & ~opening & ~closing)
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """The best p sites at a node's prices, each site's cost, and how often it was chosen lately."""
+
+    bound: float
+    sites: Ints
+    site_costs: Floats
+    frequency: Floats
+
+
+class Ascent:
+    """Subgradient steps from a node's prices, which can be continued on ever fewer trips."""
+
+    def __init__(self, node: Node, choice: Choice, *, patience: int) -> None:
+        self._choice, self._patience = choice, patience
+        self._multipliers = np.append(node.prices, node.fees)
+        self._direction = np.zeros_like(self._multipliers)
+        self._frequency = np.zeros(len(node.free))
+        self._step = _FIRST_STEP
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the steps have become too small to matter."""
+        return self._step < _LAST_STEP
+
+    def run(self, node: Node, trips: Trips, target: float, steps: int) -> tuple[Node, Relaxed]:
+        """Step towards `target`. The node must leave a choice that keeps the existing sites."""
+        choice, existing = self._choice, self._choice.rules.existing
+        order = np.append(
+            np.flatnonzero(node.free & existing), np.flatnonzero(node.free & ~existing)
+        )
+        counts = (
+            int((node.free & existing).sum()),
+            max(0, choice.rules.keep - int((node.is_open & existing).sum())),
+            choice.p - int(node.is_open.sum()),
+        )
+        best = np.append(node.prices, node.fees)
+        site_costs, chosen = np.empty(trips.site_count), np.empty(trips.site_count, dtype=bool)
+        bound, self._step = _ascend(
+            *trips.arrays,
+            choice.groups,
+            choice.quotas,
+            node.is_open,
+            order,
+            counts,
+            target,
+            self._step,
+            steps,
+            self._patience,
+            self._multipliers,
+            self._direction,
+            self._frequency,
+            best,
+            site_costs,
+            chosen,
+        )
+        points = len(node.prices)
+        node = replace(node, prices=best[:points], fees=best[points:], bound=max(node.bound, bound))
+        return node, Relaxed(bound, np.flatnonzero(chosen), site_costs, self._frequency)
+
+
+def flip_costs(node: Node, relaxed: Relaxed, choice: Choice) -> tuple[Floats, Floats]:
+    """Give how much the bound rises if a free site must open, and if it must close."""
+    costs, existing = relaxed.site_costs, choice.rules.existing
+    chosen = np.zeros(len(costs), dtype=bool)
+    chosen[relaxed.sites] = True
+    inside, outside = node.free & chosen, node.free & ~chosen
+    # With no existing site to spare, one can leave only in exchange for another.
+    bound_to_stay = existing & (existing[chosen].sum() == choice.rules.keep)
+    leaving = np.where(
+        existing,
+        costs[inside].max(initial=-np.inf),
+        costs[inside & ~bound_to_stay].max(initial=-np.inf),
+    )
+    entering = np.where(
+        bound_to_stay,
+        costs[outside & existing].min(initial=np.inf),
+        costs[outside].min(initial=np.inf),
+    )
+    return np.where(outside, costs - leaving, 0), np.where(inside, entering - costs, 0)
+
+
+@kernel
+def _ascend(
+    start: Ints,
+    site: Ints,
+    minutes: Floats,
+    weights: Floats,
+    groups: Floats,
+    quotas: Floats,
+    is_open: Bools,
+    order: Ints,
+    counts: tuple[int, int, int],
+    target: float,
+    step: float,
+    steps: int,
+    patience: int,
+    multipliers: Floats,
+    direction: Floats,
+    frequency: Floats,
+    best: Floats,
+    best_costs: Floats,
+    best_chosen: Bools,
+) -> tuple[float, float]:
+    costs, chosen, ranked = np.empty_like(best_costs), np.empty_like(is_open), np.empty_like(order)
+    best_bound, stalled = -np.inf, 0
+    for number in range(steps + 1):
+        prices = multipliers if number else best  # The node's own prices set the mark to beat.
+        bound = _price_sites(start, site, minutes, weights, groups, quotas, prices, costs)
+        _choose(costs, is_open, order, counts, ranked, chosen)
+        for position in range(len(costs)):
+            bound += chosen[position] * (costs[position] - ROUNDING * abs(costs[position]))
+            frequency[position] += 0.05 * (chosen[position] - frequency[position])
+        stalled += 1
+        if bound > best_bound:
+            best_bound, stalled = bound, 0
+            for position in range(len(best)):
+                best[position] = prices[position]
+            for position in range(len(costs)):
+                best_costs[position], best_chosen[position] = costs[position], chosen[position]
+        if bound >= target:
+            break
+        if stalled >= patience:
+            step, stalled = step * _SHRINK, 0
+        if number:
+            norm = _turn(start, site, minutes, weights, groups, quotas, prices, chosen, direction)
+            for position in range(len(prices) if norm > 0 else 0):
+                move = step * (target - bound) / norm * direction[position]
+                prices[position] = max(0.0, prices[position] + move)
+    return best_bound, step
+
+
+@kernel
+def _price_sites(
+    start: Ints,
+    site: Ints,
+    minutes: Floats,
+    weights: Floats,
+    groups: Floats,
+    quotas: Floats,
+    prices: Floats,
+    costs: Floats,
+) -> float:
+    """Fill in the cost of opening each site, and return the part of the bound that is fixed."""
+    fixed = 0.0
+    for position in range(len(costs)):
+        costs[position] = 0.0
+    for point in range(len(weights)):
+        weight, price = weights[point], prices[point]
+        fixed += weight * price * (1 - ROUNDING)
+        for trip in range(np.uint64(start[point]), np.uint64(start[point + 1])):
+            if minutes[trip] >= price:
+                break
+            costs[np.uint32(site[trip])] += weight * (minutes[trip] - price)
+    for group in range(len(quotas)):
+        fee = prices[len(weights) + group]
+        fixed -= fee * (quotas[group] + ROUNDING * (1 + abs(quotas[group])))
+        for position in range(len(costs)):
+            costs[position] += fee * groups[group, position]
+    return fixed
+
+
+@kernel
+def _turn(
+    start: Ints,
+    site: Ints,
+    minutes: Floats,
+    weights: Floats,
+    groups: Floats,
+    quotas: Floats,
+    prices: Floats,
+    chosen: Bools,
+    direction: Floats,
+) -> float:
+    """Turn the direction towards the subgradient, and return its squared length by weight."""
+    norm = all_weight = 0.0
+    for point in range(len(weights)):
+        price, servers = prices[point], 0
+        for trip in range(np.uint64(start[point]), np.uint64(start[point + 1])):
+            if minutes[trip] >= price:
+                break
+            servers += chosen[np.uint32(site[trip])]
+        direction[point] = 1 - servers + _MOMENTUM * direction[point]
+        norm += weights[point] * direction[point] ** 2
+        all_weight += weights[point]
+    for group in range(len(quotas)):
+        over, count, position = -quotas[group], 0, len(weights) + group
+        for candidate in range(len(chosen)):
+            over += chosen[candidate] * groups[group, candidate]
+            count += chosen[candidate]
+        scale = all_weight / count  # A fee must move as fast as the prices of a site's demand.
+        direction[position] = scale * over + _MOMENTUM * direction[position]
+        if prices[position] == 0:
+            direction[position] = max(0.0, direction[position])
+        norm += direction[position] ** 2 / scale
+    return norm if norm > 1e-15 * all_weight else 0.0
+
+
+@kernel
+def _choose(
+    costs: Floats,
+    is_open: Bools,
+    order: Ints,
+    counts: tuple[int, int, int],
+    ranked: Ints,
+    chosen: Bools,
+) -> None:
+    """Mark the open sites, the cheapest existing ones that must stay, and the cheapest others."""
+    existing, to_keep, to_open = counts
+    for position in range(len(order)):
+        ranked[position] = order[position]
+    _partition(costs, ranked[:existing], to_keep)
+    _partition(costs, ranked[to_keep:], to_open - to_keep)
+    for position in range(len(chosen)):
+        chosen[position] = is_open[position]
+    for position in range(to_open):
+        chosen[ranked[position]] = True
+
+
+@kernel
+def _partition(costs: Floats, sites: Ints, count: int) -> None:
+    """Move the `count` cheapest sites to the front, by Hoare's selection."""
+    low, high = 0, len(sites) - 1
+    while low < count <= high:
+        pivot, left, right = costs[sites[(low + high) // 2]], low, high
+        while left <= right:
+            while costs[sites[left]] < pivot:
+                left += 1
+            while costs[sites[right]] > pivot:
+                right -= 1
+            if left <= right:
+                sites[left], sites[right] = sites[right], sites[left]
+                left, right = left + 1, right - 1
+        if count <= right:
+            high = right
+        else:
+            low = left

@@ -1,0 +1,1 @@
+"""The searches for trips that take several sites working together."""
