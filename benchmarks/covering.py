@@ -136,7 +136,7 @@ def sparse_case(town_count: int, p: int, within_min: float) -> None:
 
 def large_sparse() -> None:
     print_header("A simulated country, 5,000 sites × 100,000 cells, max_gap=0.02", COLUMNS)
-    for case in (300, 100, 15), (300, 50, 30), (300, 20, 45), (0, 50, 30), (0, 90, 24):
+    for case in (300, 100, 15), (300, 50, 30), (300, 20, 45), (0, 50, 30), (0, 90, 30):
         # A fresh process, so that the peak memory is this case's own.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             pool.submit(sparse_case, *case).result()

@@ -44,8 +44,8 @@ class DataWarning(UserWarning):
 def warn(message: str, *, rows: pd.DataFrame | None = None, name: str = "") -> None:
     """Issue a DataWarning that points at the caller's own line, not at ours."""
     frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("data_pipeline.", "geotool.")):
+    level, ours = 1, ("data_pipeline.", "geotool.", "contextlib")
+    while frame and frame.f_globals.get("__name__", "").startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(DataWarning(message, rows, name), stacklevel=level)
 

@@ -21,10 +21,12 @@ def positions(layer: gpd.GeoDataFrame) -> Floats:
     A cell stands at its population-weighted centre where the layer has those columns. Any other
     shape stands at its centroid, or on its surface where the centroid falls outside it.
     """
-    shapes = np.asarray(layer.geometry.array)
-    points = shapely.centroid(shapes)
-    outside = ~shapely.intersects(shapes, points)
-    points[outside] = shapely.point_on_surface(shapes[outside])
+    points = shapes = np.asarray(layer.geometry.array)
+    is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
+    if not is_point.all():
+        points = shapely.centroid(shapes)
+        outside = ~shapely.intersects(shapes, points)
+        points[outside] = shapely.point_on_surface(shapes[outside])
     to_degrees = pyproj.Transformer.from_crs(layer.crs, WGS84, always_xy=True)
     x, y = shapely.get_x(points).tolist(), shapely.get_y(points).tolist()
     lonlat = np.column_stack(to_degrees.transform(x, y))

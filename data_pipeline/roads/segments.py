@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.compiled import on_every_core
 from data_pipeline.geodesy import great_circle_km
 from data_pipeline.read.places import in_space_km
 
@@ -16,7 +18,7 @@ LONGEST_SEGMENT_M = 100.0
 
 # Nearer to a vertex than this is on it: coordinates are rounded to about a centimetre.
 _ON_VERTEX_M = 0.02
-_CANDIDATES_AT_ONCE = 200_000
+_CANDIDATES_AT_ONCE = 40_000
 
 
 def between(start: Floats, end: Floats, fraction: Floats | float) -> Floats:
@@ -64,8 +66,11 @@ class SegmentIndex:
         doubtful = np.lexsort([lonlat[:, 0], lonlat[:, 1].round(2)])
         while len(doubtful := doubtful[~settled[doubtful]]):
             at_once = max(_CANDIDATES_AT_ONCE // candidates, 1)
-            for rows in np.split(doubtful, range(at_once, len(doubtful), at_once)):
-                nearest[rows], fraction[rows], settled[rows] = self._best(points[rows], candidates)
+            parts = np.split(doubtful, range(at_once, len(doubtful), at_once))
+            best = partial(self._best, candidates=candidates)
+            found = on_every_core(best, (points[rows] for rows in parts))
+            for rows, outcome in zip(parts, found, strict=True):
+                nearest[rows], fraction[rows], settled[rows] = outcome
             candidates *= 4
         start, end = self._lonlat[self._ends[nearest].T]
         on_road = between(start, end, fraction)
