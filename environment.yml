@@ -7,7 +7,7 @@ dependencies:
   - pip
   - charset-normalizer>=3.3
   - geopandas>=1.0.1
-  - highspy>=1.10
+  - highspy>=1.11
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - networkx>=3.2

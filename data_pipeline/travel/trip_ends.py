@@ -88,9 +88,10 @@ def _report_far(places: Places, off_road_m: Floats, off_road_kmh: float) -> None
     ]
     examples = ", ".join(list(dict.fromkeys(labels))[:3]) + (" and others" if len(ids) > 3 else "")
     kind = "areas" if layer.geom_type.str.endswith("Polygon").all() else "points"
+    verb = "lies" if len(ids) == 1 else "lie"
     furthest_km = off_road_m.max() / 1000
     warn(
-        f"{len(ids):,} of {len(layer):,} {kind} lie more than {_FAR_M} m from a road "
+        f"{len(ids):,} of {len(layer):,} {kind} {verb} more than {_FAR_M} m from a road "
         f"({examples}). The rest of the way is counted at {off_road_kmh:g} km/h: "
         f"{60 * furthest_km / off_road_kmh:,.0f} minutes for the furthest, at {furthest_km:,.1f} "
         "km. Check that no road is missing there.",

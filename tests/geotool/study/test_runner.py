@@ -191,7 +191,8 @@ def test_a_reused_matrix_gives_its_warnings_again(valley, solve, builds):
     for _ in range(2):
         with pytest.warns(gt.DataWarning) as caught:
             solve()
-        (rows,) = (w.message.rows for w in caught if w.message.name == "origins_far_from_roads")
+        doubts = [each.message for each in caught if each.category is gt.DataWarning]
+        (rows,) = (doubt.rows for doubt in doubts if doubt.name == "origins_far_from_roads")
         assert len(rows) == 1 and rows.crs is not None
     assert len(builds) == 1
 
