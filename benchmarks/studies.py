@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 from benchmarks.harness import print_header, print_row, shared_folder, timed
 
@@ -24,26 +23,6 @@ def run(*arguments: object, kernels: str) -> tuple[float, float]:
     return seconds, usage.ru_maxrss * 1024 / 1e9
 
 
-def export_seconds(study: Path) -> float:
-    """Time the drawing and writing of a study's results, apart from its solving."""
-    from geotool.study import runner
-
-    spent = []
-
-    def clocked(function):
-        def call(*arguments, **options):
-            outcome, seconds = timed(lambda: function(*arguments, **options))
-            spent.append(seconds)
-            return outcome
-
-        return call
-
-    drawing = {name: clocked(getattr(runner, name)) for name in ("export_study", "plot_comparison")}
-    with mock.patch.multiple(runner, **drawing), tempfile.TemporaryDirectory() as out:
-        runner.run_study(study, out=out)
-    return sum(spent)
-
-
 def main() -> None:
     studies = shared_folder() / "studies"
     runs = {"demo": ["demo"], "demo lombardy": ["demo", "lombardy"]}
@@ -57,13 +36,12 @@ def main() -> None:
             )
         print_row(name, f"{first[0]:.1f}", f"{later[0]:.1f}", f"{max(first[1], later[1]):.2f}")
 
-    print_header("Parts", ["Part", "Seconds"])
+    print_header("Start-up", ["Command", "Seconds"])
     for name, arguments in {
         "import geotool": ["-c", "import geotool"],
         "geotool --help": ["-m", "geotool", "--help"],
     }.items():
         print_row(f"`{name}`", f"{run(*arguments, kernels='')[0]:.2f}")
-    print_row("All exports of the Andorra study", f"{export_seconds(studies / 'andorra.toml'):.1f}")
 
 
 if __name__ == "__main__":
