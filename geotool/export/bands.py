@@ -15,6 +15,7 @@ from geotool.export import palette
 from geotool.export.looks import Condition, Look, Theme
 from geotool.export.words import heading, round_down, time_measured
 
+_LEAST_MISSION_BAND_MIN = 10
 _MODES = {
     "ground": "By road",
     "air": "By air",
@@ -103,6 +104,8 @@ def _open_scale(
     if served.any():
         slow = np.quantile(minutes[served], 0.95, weights=weight[served], method="inverted_cdf")
     step = round_down((slow or 5) / (len(colours) - 1), (1, 1.5, 2, 3, 4, 5, 6, 8))
+    if "dispatch" in summary:  # Like services get like bands, so that their maps can be compared.
+        step = max(step, _LEAST_MISSION_BAND_MIN)
     edges = [round(step * band, 9) for band in range(1, len(colours))]
     return [-math.inf, *edges, math.inf], colours
 

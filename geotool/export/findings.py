@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from geotool.export.scene import setting
-from geotool.export.words import TO_HOSPITAL, amount, counted, heading, percent, time_measured
+from geotool.export.words import TO_HOSPITAL, counted, heading, percent, quoted, time_measured
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
@@ -22,6 +24,35 @@ def _left_out(summary: Summary) -> str:
         return ""
     verb = "is" if round(total - covered) == 1 else "are"
     return f"{total - covered:,.0f} of {total:,.0f} {label} {verb} not covered"
+
+
+def _never_reached(summary: Summary) -> float:
+    """Give the weight that is never reached. A matrix with a cut-off cannot tell."""
+    never = 0 if summary.get("cut_off_min") else summary.get("unreached_weight") or 0
+    return never if never >= 0.5 else 0
+
+
+def gap_in_roads(result: Result) -> str:
+    """Explain demand with no route although no road is closed: often the data are at fault."""
+    summary, roads = result.summary(), result.backdrop.roads
+    never = _never_reached(summary)
+    if not never or roads is None or summary.get("vehicle") != "ambulance":
+        return ""
+    if (np.isinf(roads.minutes) & np.isfinite(roads.normal_minutes)).any():
+        return ""
+    return (
+        f"In the road data, no route leads to {never:,.0f} of the {summary['demand_label']}: "
+        "look for an island, a missing road, or a road cut by the edge of the data"
+    )
+
+
+def _fleets(summary: Summary) -> str:
+    """A plan may win a stress test only because it has more vehicles."""
+    sizes = {name: plan["vehicles"] for name, plan in summary.get("plans", {}).items()}
+    if len(set(sizes.values())) < 2:
+        return ""
+    fleets = ", ".join(f"{quoted(name)} has {size}" for name, size in sizes.items())
+    return f"The plans differ in their number of vehicles: {fleets}"
 
 
 def _mean_min(summary: Summary) -> float | None:
@@ -47,14 +78,14 @@ def _caution(summary: Summary) -> str:
 
 
 def _changes(result: Result) -> str:
-    """Say how the bases differ from the existing ones: "keeps 4 bases, opens 2, closes 1"."""
+    """Say how the bases differ from the existing ones: "keeps 4 bases and opens 2"."""
     tables = result.tables()
     bases, closed = tables.get("bases"), len(tables.get("closed_bases", ()))
     kept = 0 if bases is None or "existing" not in bases else int(bases["existing"].sum())
     if bases is None or (not closed and kept in (0, len(bases))):
         return ""
-    steps = f"keeps {counted(kept, 'existing base')}, opens {len(bases) - kept}"
-    return f"{steps}, closes {closed}" if closed else steps
+    keeps, opens = f"keeps {counted(kept, 'existing base')}", f"opens {len(bases) - kept}"
+    return f"{keeps}, {opens} and closes {closed}" if closed else f"{keeps} and {opens}"
 
 
 def map_subtitle(result: Result) -> str:
@@ -62,25 +93,33 @@ def map_subtitle(result: Result) -> str:
     summary = result.summary()
     mean, measured = _mean_min(summary), time_measured(summary.get("model"))
     average = f"mean {measured} {mean:.1f} min" if mean and summary.get("within_min") else ""
+    if average and _never_reached(summary):
+        average += " among those reached"
     parts = setting(summary), _changes(result), _left_out(summary), average, _proof(summary)
     return " · ".join(heading(part) for part in (*parts, _caution(summary)) if part)
 
 
 def explain(result: Result) -> list[str]:
     """Give the sentences that follow a finding in the report."""
-    summary, changes = result.summary(), _changes(result)
+    summary, changes, gap = result.summary(), _changes(result), gap_in_roads(result)
     sentences = []
     if left_out := _left_out(summary):
-        never = 0 if summary.get("cut_off_min") else summary.get("unreached_weight") or 0
-        beyond = f", and {never:,.0f} of them not reached at all" if never >= 0.5 else ""
-        sentences.append(left_out + beyond)
+        never, missed = _never_reached(summary), summary["total_weight"] - summary["covered_weight"]
+        if missed - never < 0.5:
+            left_out = left_out.removesuffix("covered") + "reached at all"
+        elif never and not gap:
+            left_out += f", and {never:,.0f} of them not reached at all"
+        sentences.append(left_out)
+    sentences += filter(None, (gap, _fleets(summary)))
     if _mean_min(summary) is not None and summary.get("max_min") is not None:
         sentences.append(
             f"The {time_measured(summary.get('model'))} is {summary['mean_min']:.1f} minutes on "
-            f"average and {amount(summary['max_min'])} at worst"
+            f"average and {summary['max_min']:,.1f} at worst"
             + ", among those reached"
             * bool(summary.get("unreached_weight"))
         )
+    if "dispatch" in summary:
+        sentences.append("A call is in time by the limit for its own urgency, red or green")
     if changes:
         sentences.append(f"The plan {changes}")
     if proof := _proof(summary):

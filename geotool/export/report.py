@@ -14,7 +14,7 @@ from data_pipeline.geodesy import positions
 from data_pipeline.travel.backdrop import Backdrop
 from geotool.export.findings import explain
 from geotool.export.frame import Frame
-from geotool.export.scene import can_map, credits_of, has_places, setting
+from geotool.export.scene import can_map, credits_of, has_places, setting, simulated_notes
 from geotool.export.staging import checksum
 from geotool.export.tables import plain_values, strict
 from geotool.export.terrain import nearest_road_names
@@ -31,6 +31,13 @@ REPORT = "report.html"
 _MOST_ROWS, _MOST_OPEN_ROWS, _MOST_COLUMNS = 60, 18, 16
 # These are on the maps, and too long to read as tables.
 _NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "routes", "casualties")
+_STRESS_MEASURES = {
+    "weighted_min": "Minutes of waiting, weighted by priority",
+    "left_out": "Casualties not brought to hospital",
+    "critical_reached_min": "Minutes until severity 3 is reached",
+    "mean_admitted_min": "Mean minutes until in hospital",
+    "last_admitted_min": "Minutes until the last is in hospital",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +88,7 @@ def write_report(
         title=study.title,
         population=None if study.population is None else amount(study.population),
         version=_version(),
+        simulated=simulated_notes(study.results.values(), study.credits),
         results=[
             _section(name, study.results[name], each, frame) for name, each in chapters.items()
         ],
@@ -153,7 +161,7 @@ def _table(name: str, table: pd.DataFrame) -> dict[str, Any]:
     shown = table.dropna(axis="columns", how="all").drop(columns="sites", errors="ignore")
     if "id" in shown and "name" not in shown and shown["id"].tolist() == list(range(len(shown))):
         shown = shown.drop(columns="id")  # It only counts the rows.
-    shown = shown.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+    shown = shown.iloc[:_MOST_ROWS, :_MOST_COLUMNS].replace({"measure": _STRESS_MEASURES})
     cells = [
         [figure(key, value) for value in plain_values(column)] for key, column in shown.items()
     ]
@@ -176,7 +184,8 @@ def _comparison(results: Mapping[str, Result]) -> list[dict[str, Any]]:
         share = summary.get("covered_share")
         if share is None or "total_weight" not in summary:
             continue
-        missed = summary["total_weight"] - summary["covered_weight"]
+        missed = amount(round(summary["total_weight"] - summary["covered_weight"], 6))
+        label = summary.get("demand_label", "")
         rows.append(
             {
                 "name": heading(name),
@@ -184,7 +193,7 @@ def _comparison(results: Mapping[str, Result]) -> list[dict[str, Any]]:
                 "bases": len(summary["sites"]),
                 "share": share,
                 "covered": percent(share),
-                "missed": f"{amount(round(missed, 6))} {summary.get('demand_label', '')}",
+                "missed": f"{missed} {label.removesuffix('s') if missed == '1' else label}",
                 **{key: figure(key, summary.get(key)) for key in ("within_min", "mean_min")},
             }
         )

@@ -213,6 +213,12 @@ def credits_of(results: Iterable[Result], given: Iterable[str] = ()) -> list[str
     return list(dict.fromkeys(lines))
 
 
+def simulated_notes(results: Iterable[Result], given: Iterable[str] = ()) -> list[str]:
+    """Give the credits that say what is simulated, for where there is no room for them all."""
+    lines = credits_of(results, given)
+    return [line.rstrip(".") for line in lines if "simulated" in line.lower()]
+
+
 def _has_osm_ids(layer: pd.DataFrame) -> bool:
     return any(str(name).startswith(("node/", "way/", "relation/")) for name in layer.index)
 

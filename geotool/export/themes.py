@@ -129,7 +129,7 @@ def _stretches(table: pd.DataFrame) -> int:
     return int(shapely.get_num_geometries(table.geometry).sum()) if is_layer(table) else 0
 
 
-def _is_simulated(table: pd.DataFrame) -> bool:
+def is_simulated(table: pd.DataFrame) -> bool:
     """Whether every row says that it is made up, in a `simulated` column or in its name."""
     if "simulated" in table:
         return bool(table["simulated"].isin([True]).all())
@@ -177,6 +177,6 @@ def theme_for(
         looks = (Look(heading(name), palette.SERIES[3], always=True),)
     labelled = name in ("closed_bases", "hospitals", "towns") and "name" in table
     theme = Theme(heading(name), looks, labelled).fitted([table])
-    if name in ("landing_sites", "hospitals", "casualties") and _is_simulated(table):
+    if name in ("landing_sites", "hospitals", "casualties") and is_simulated(table):
         return _called_simulated(theme)
     return theme

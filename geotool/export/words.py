@@ -7,6 +7,7 @@ from collections.abc import Sequence
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ID_COLUMNS = ("id", "base", "row", "hospital", "vehicle", "year")
 TO_HOSPITAL = ("locate_transfer_points", "locate_trauma_system")
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.\d+)?(\S*)")
 _LIMITS = ("within_min", "cut_off_min")
 
 
@@ -38,6 +39,8 @@ def figure(key: str, value: object) -> str:
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, str) and (moment := _MOMENT.fullmatch(value)):
+        return "{} {}{}".format(*moment.groups())
     if not isinstance(value, int | float) or key in _ID_COLUMNS:
         return str(value)
     if re.search(r"(^|_)(share|gap)(_|$)", key):
@@ -67,6 +70,11 @@ def heading(name: object) -> str:
     """Turn a key such as `add_three` into "Add three"."""
     text = str(name).replace("_", " ").strip()
     return text[:1].upper() + text[1:]
+
+
+def quoted(name: object) -> str:
+    """Name a plan within a sentence: `add_three` as 'add three'."""
+    return f"'{name}'".replace("_", " ")
 
 
 def shortened(text: object, most: int = 32) -> str:

@@ -77,7 +77,7 @@ class Schedule(Result):
     def summary(self) -> dict[str, Any]:
         """Give the main figures. Times are of those who are admitted."""
         admitted = self.casualties["admitted_min"]
-        anyone = admitted.notna().any()
+        anyone, roads = admitted.notna().any(), self.backdrop.roads
         return {
             "model": self.model,
             "method": self.method,
@@ -85,6 +85,7 @@ class Schedule(Result):
             "objective": self.objective,
             "bound": self.bound,
             "gap": self.gap,
+            "scenario": None if roads is None else roads.scenario,
             "casualties": len(admitted),
             "admitted": int(admitted.notna().sum()),
             "left_out": int(admitted.isna().sum()),

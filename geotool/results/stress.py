@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from data_pipeline.travel.backdrop import Backdrop
+from geotool.export.words import quoted
 from geotool.results.result import Result, Table
 
 if TYPE_CHECKING:
@@ -104,7 +105,9 @@ class StressTest(Result):
         if math.isnan(minutes):
             return f"{setting}, no plan brings anyone to hospital"
         if not others:
-            return f"{setting}, '{best}' {verb} casualties in {minutes:,.0f} minutes on average"
+            return (
+                f"{setting}, {quoted(best)} {verb} casualties in {minutes:,.0f} minutes on average"
+            )
         lead = self.differences.xs((others[0], best), level=["plan", "other"])
         for measure, gain in (
             ("left_out", "brings {:,.1f} more casualties to hospital"),
@@ -112,8 +115,8 @@ class StressTest(Result):
         ):
             if lead.loc[measure, "low"] > 0:
                 claim = gain.format(lead.loc[measure, "mean"])
-                return f"{setting}, '{best}' {claim} than '{others[0]}'"
-        return f"{setting}, '{best}' is not clearly better than '{others[0]}'"
+                return f"{setting}, {quoted(best)} {claim} than {quoted(others[0])}"
+        return f"{setting}, {quoted(best)} is not clearly better than {quoted(others[0])}"
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Give every table by its file name."""

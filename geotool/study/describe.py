@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
+from geotool.export.themes import is_simulated
 from geotool.response.helicopters.mission_rules import MissionRules
 from geotool.study.jobs.base import Job, Workspace
 from geotool.study.options import keywords
@@ -25,7 +28,7 @@ def read_layers(workspace: Workspace) -> dict[str, str]:
         found["Population"] = f"{people.sum():,.0f} people in {(people > 0).sum():,} cells"
     if "incidents" in cells:
         found["Incidents"] = (
-            f"{len(layers.incidents):,} read, {cells['incidents'].sum():,.0f} in the grid"
+            f"{_count(layers.incidents)} read, {cells['incidents'].sum():,.0f} in the grid"
         )
     if "roads" in layers.inputs:
         roads = layers.roads()
@@ -41,13 +44,17 @@ def read_layers(workspace: Workspace) -> dict[str, str]:
         layers.landing_sites(usual)
     for helicopter, sites in layers.screened.items():
         found[f"Landing sites, {helicopter}"] = (
-            f"{sites['usable'].sum():,} of {len(sites):,} are usable; all need a survey"
+            f"{sites['usable'].sum():,} of {_count(sites)} are usable; all need a survey"
         )
     if "hospitals" in layers.inputs:
-        found["Hospitals"] = f"{len(layers.hospitals):,}"
+        found["Hospitals"] = _count(layers.hospitals)
     if "towns" in layers.inputs and layers.towns is not None:
         found["Towns"] = f"{len(layers.towns):,}"
     return found
+
+
+def _count(layer: pd.DataFrame) -> str:
+    return f"{len(layer):,}" + " (simulated)" * is_simulated(layer)
 
 
 def assumptions(

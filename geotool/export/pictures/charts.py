@@ -20,7 +20,7 @@ from geotool.export import palette
 from geotool.export.bands import is_demand
 from geotool.export.findings import comparison_title
 from geotool.export.pictures.style import house_style, new_chart, plain, save_figure
-from geotool.export.scene import setting
+from geotool.export.scene import setting, simulated_notes
 from geotool.export.words import (
     TO_HOSPITAL,
     amount,
@@ -105,11 +105,12 @@ def plot_minutes(
     labels = {summary.get("demand_label", "demand") for summary in summaries}
     label = labels.pop() if len(labels) == 1 else "demand"
     limits = sorted({s["within_min"] for s in summaries if s.get("within_min") is not None})
+    notes = simulated_notes(named.values())
     if len(named) == 1:
         finding = _minutes_title(*curves[0], label, summaries[0].get("model"))
-        figure, axes = new_chart(title or finding, setting(summaries[0]))
+        figure, axes = new_chart(title or finding, _joined(setting(summaries[0]), *notes))
     else:
-        figure, axes = new_chart(title or comparison_title(named))
+        figure, axes = new_chart(title or comparison_title(named), _joined(*notes))
     # The last few remote people must not squeeze everyone else into a corner.
     slow = max(minutes[np.searchsorted(shares, 0.95 * shares[-1])] for minutes, shares in curves)
     end = max(1.2 * slow, 1.3 * max(limits, default=0)) or 1.0
@@ -147,6 +148,10 @@ def study_pictures(results: Mapping[str, Result]) -> dict[str, Figure]:
     labels = {plan.summary().get("demand_label") for plan in plans.values()}
     comparable = len(labels) == 1 and 1 < len(plans) <= len(palette.SERIES)
     return {"minutes_compared": plot_minutes(plans)} if comparable else {}
+
+
+def _joined(*notes: str) -> str:
+    return " · ".join(filter(None, notes))
 
 
 def _note(
@@ -204,7 +209,7 @@ def plot_loads(
     cut = f"The busiest {len(shown)} of {len(bases)} bases" if len(bases) > len(shown) else ""
     figure, axes = new_chart(
         title or finding,
-        " · ".join(filter(None, (setting(summary), cut))),
+        _joined(setting(summary), cut, *simulated_notes([plan])),
         height_in=0.35 + 0.26 * max(len(shown), 2),
         left_in=0.45 + 0.072 * max(map(len, names), default=0),
     )
@@ -282,4 +287,4 @@ def _trade_off_notes(table: pd.DataFrame, infeasible: int) -> str:
         f"{counted(unproven, 'plan')} not proven optimal" if unproven else "",
         f"No plan is possible for {counted(infeasible, 'value')}" if infeasible else "",
     ]
-    return " · ".join(filter(None, notes))
+    return _joined(*notes)

@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 
 from geotool.export.palette import GRID, INK, MINOR_ROAD, MUTED, SERIES, SEVERITY
 from geotool.export.pictures.style import house_style, new_chart, plain, save_figure
+from geotool.export.scene import setting
 from geotool.export.words import shortened
 
 if TYPE_CHECKING:
@@ -94,7 +95,8 @@ def _subtitle(schedule: Schedule) -> str:
     reasons = schedule.casualties["reason"].value_counts()
     left = "; ".join(f"{count:,} ({reason})" for reason, count in reasons.items())
     note = "A planning aid, not for clinical use or live dispatch."
-    return f"Not brought to hospital: {left}. {note}" if left else note
+    parts = setting(schedule.summary()), left and f"Not brought to hospital: {left}", note
+    return ". ".join(filter(None, parts))
 
 
 def _draw_bars(axes: Axes, bars: pd.DataFrame) -> list[Artist]:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from data_pipeline.errors import InputError
 from geotool.export import palette
 from geotool.export.bands import is_demand, minutes_theme, modes_theme
-from geotool.export.findings import comparison_title, map_subtitle
+from geotool.export.findings import comparison_title, gap_in_roads, map_subtitle
 from geotool.export.frame import Frame
 from geotool.export.looks import Theme
 from geotool.export.pictures import legend
@@ -109,6 +109,7 @@ def plan_pictures(plan: Result) -> dict[str, Figure]:
         if core := _crowded_core(panel, frame):
             detail, title = replace(panel, is_detail=True), plan.finding()
             note = "Detail of the most crowded part. The shares are those of the whole area."
+            note = " · ".join(filter(None, (setting(plan.summary()), note)))
             pictures["map_detail"] = _draw([detail], core, title, note)
         if "mode" in demand and "demand" in panel.layers:
             by_mode = panel.themed(modes_theme(demand))
@@ -201,7 +202,9 @@ def _draw(panels: Sequence[_Panel], data_frame: Frame, title: str, subtitle: str
     legend_in = _LEGEND_IN + len(panels) * legend.SHARE_COLUMN_IN
     width_in = grid_in + legend_in + 2 * MARGIN_IN
     credits = " · ".join([*credits_of(panel.result for panel in panels), "Drawn with geotool"])
-    foot = wrapped(credits, width_in - 2 * MARGIN_IN, _FOOT_PT)
+    gaps = dict.fromkeys(gap_in_roads(panel.result) for panel in panels if not panel.is_detail)
+    notes = filter(None, (*gaps, credits))
+    foot = [line for note in notes for line in wrapped(note, width_in - 2 * MARGIN_IN, _FOOT_PT)]
     foot_in = 0.3 + 0.12 * len(foot)
     figure = titled_figure(width_in, body_in + foot_in, title, subtitle)
     _draw_panels(figure, panels, layout, frame, dots, numbers, foot_in)
@@ -247,6 +250,8 @@ def _omissions(panel: _Panel, frame: Frame, unlabelled: int) -> str:
     if (demand := panel.layers.get("demand")) and not panel.is_detail:
         beyond = int((~frame.contains(demand.centres) & (demand.weights > 0)).sum())
         notes += [f"{counted(beyond, 'demand point')} beyond the map"] if beyond else []
+    if panel.is_detail and (beyond := int((~frame.contains(panel.layers["bases"].centres)).sum())):
+        notes.append(f"{counted(beyond, 'base')} beyond the map")
     return "; ".join(notes)
 
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from geotool.export.palette import GRID, INK, MUTED, SERIES
 from geotool.export.pictures.style import axes_at, house_style, plain, save_figure, titled_figure
-from geotool.export.words import counted, percent, shortened
+from geotool.export.words import counted, heading, percent, quoted, shortened
 
 if TYPE_CHECKING:
     from geotool.results.stress import StressTest
@@ -36,7 +36,7 @@ def plot_stress_test(
     panels = [(f"Minutes until {until},\nweighted by priority", minutes, means.loc["weighted_min"])]
     if len(ranking) > 1:
         lead = test.differences.xs((test.best, "weighted_min"), level=["other", "measure"])
-        label = f"Minutes more than\n'{shortened(test.best, 24)}'"
+        label = f"Minutes more than\n{quoted(shortened(test.best, 24))}"
         panels.append((label, minutes.sub(minutes[test.best], axis=0), lead))
     if critical.notna().any(axis=None):
         label = "Minutes until severity 3\nis reached"
@@ -44,7 +44,9 @@ def plot_stress_test(
     if left_out.any(axis=None):
         panels.append(("Casualties not\nbrought to hospital", left_out, means.loc["left_out"]))
 
-    names = [f"{shortened(n, 24)}\n{counted(test.vehicles[n], 'vehicle')}" for n in ranking]
+    names = [
+        f"{shortened(heading(n), 24)}\n{counted(test.vehicles[n], 'vehicle')}" for n in ranking
+    ]
     longest = max(len(line) for name in names for line in name.splitlines())
     left_in, height_in = 0.45 + 0.075 * longest, _ROW_IN * len(names) + 0.2
     subtitle = (

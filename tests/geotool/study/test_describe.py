@@ -1,6 +1,8 @@
+import pandas as pd
 import pytest
 
 from geotool.study import runner
+from geotool.study.describe import _count
 from geotool.study.jobs import JOBS
 from geotool.study.wording import AIMS, in_words
 
@@ -36,3 +38,8 @@ def test_settings_in_words(settings, words):
 
 def test_every_model_has_its_aim_in_words():
     assert AIMS.keys() == JOBS.keys()
+
+
+def test_a_simulated_layer_is_counted_as_such():
+    assert _count(pd.DataFrame({"simulated": [True, True]})) == "2 (simulated)"
+    assert _count(pd.DataFrame({"name": ["St Mary's"]})) == "1"
