@@ -85,6 +85,9 @@ def resolve_solver(solver: Solver) -> pulp.LpSolver | None:
     if isinstance(solver, str):
         if solver.lower() == "highs":
             return None
+        if solver.lower() == "cbc":  # PuLP 3 brings its own, and PuLP 4 looks for one.
+            bundled = getattr(getattr(pulp, "PULP_CBC_CMD", None), "pulp_cbc_path", None)
+            return resolve_solver(pulp.COIN_CMD(msg=False, path=bundled))
         if solver not in pulp.listSolvers():
             raise InputError(
                 f"solver={solver!r} is not known. {suggest(solver, pulp.listSolvers())}"

@@ -7,7 +7,7 @@ import pytest
 
 from data_pipeline.errors import InputError
 from geotool.solver.deadline import Deadline, time_limit
-from geotool.solver.milp import add_variables, set_start, solve, total, values
+from geotool.solver.milp import add_variables, resolve_solver, set_start, solve, total, values
 
 SOLVERS = [None, "cbc"]
 
@@ -69,3 +69,7 @@ def test_the_first_ctrl_c_ends_the_search_and_the_second_raises():
 def test_an_unknown_solver_is_named():
     with pytest.raises(InputError, match="GUROBI"):
         solve(knapsack()[0], Deadline(None), "gurobbi")
+
+
+def test_cbc_goes_by_its_everyday_name(cbc):
+    assert resolve_solver("CBC").path == cbc.path
