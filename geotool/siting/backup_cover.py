@@ -32,6 +32,7 @@ from geotool.solver.covering.cover import ROUNDING, Cover
 from geotool.solver.covering.formulation import Formulation, Found
 from geotool.solver.covering.reductions import merge_points
 from geotool.solver.covering.second import maximise_second
+from geotool.solver.covering.site_limits import SiteLimits
 from geotool.solver.covering.ties import Response, break_ties
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.milp import Solver, add_variables, scale_of, total
@@ -126,13 +127,17 @@ def _second_stage(
 ) -> tuple[Ints, float]:
     both = replace(once, levels=np.ones(2))
     second = maximise_second(once, first.units, formulate, searching(settings))
-    floors = [(cover, cover.worth(second.units)) for cover in (once, both)]
-    units = break_ties(second.units, floors, response, settings)
+
+    def quickest(units: Ints, limits: SiteLimits | None = None) -> Ints:
+        floors = [(cover, cover.worth(units)) for cover in (once, both)]
+        return break_ties(units, floors, response, settings, limits)
+
+    units = quickest(second.units)
     if not settings.hook:
         return units, second.bound
     whole = partial(formulate, merge_points(both), first.value)
     proven = second.bound <= second.value * (1 + PROVEN_GAP)
     try:
-        return obey(whole, [], settings, units, second.bound, final=proven)
+        return obey(whole, [], quickest, settings, units, second.bound, final=proven)
     except NoPlanInTime:
         return first.units, second.bound

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pulp
 
-from data_pipeline.arrays import Floats
+from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import InputError, check_count, listed
 from data_pipeline.travel.times import TimesLike, TravelTimes, as_travel_times
 from geotool.results.plan import Plan
@@ -30,6 +30,7 @@ from geotool.siting.max_cover import formulate as formulate_max_cover
 from geotool.solver.covering.cover import Cover, mix
 from geotool.solver.covering.formulation import Formulation, Found
 from geotool.solver.covering.reductions import merge_points
+from geotool.solver.covering.site_limits import SiteLimits
 from geotool.solver.covering.ties import Response, break_ties
 from geotool.solver.covering.worst import maximise_worst
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
@@ -114,11 +115,15 @@ def formulate(covers: Sequence[Cover], deadline: Deadline) -> Formulation:
 
 def _best_in_worst_case(covers: Sequence[Cover], response: Response, settings: Settings) -> Found:
     found = maximise_worst(covers, formulate, searching(settings))
-    units = break_ties(found.units, [(cover, found.value) for cover in covers], response, settings)
-    bound = found.bound
+
+    def quickest(units: Ints, limits: SiteLimits | None = None) -> Ints:
+        worst = min(cover.worth(units) for cover in covers)
+        return break_ties(units, [(cover, worst) for cover in covers], response, settings, limits)
+
+    units, bound = quickest(found.units), found.bound
     if settings.hook:
         whole = [merge_points(cover) for cover in covers]
-        units, bound = obey(partial(formulate, whole), whole, settings, units, bound)
+        units, bound = obey(partial(formulate, whole), whole, quickest, settings, units, bound)
     return Found(units, min(cover.worth(units) for cover in covers), bound)
 
 

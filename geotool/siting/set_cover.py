@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pulp
 
+from data_pipeline.arrays import Ints
 from data_pipeline.errors import InfeasibleError, InputError, check_number, listed
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
@@ -24,6 +25,7 @@ from geotool.solver.covering.cheapest import minimise_cost
 from geotool.solver.covering.cover import ROUNDING, Cover
 from geotool.solver.covering.formulation import Formulation
 from geotool.solver.covering.reductions import merge_points
+from geotool.solver.covering.site_limits import SiteLimits
 from geotool.solver.covering.ties import Response, break_ties
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.milp import Solver, add_variables, scale_of, total
@@ -82,13 +84,17 @@ def set_cover(
             raise _out_of_reach(problem, within_min, share)
 
         found = minimise_cost(cover, needed, formulate, searching(settings))
-        as_cheap = replace(cover, rules=replace(cover.rules, budget=found.value))
         response = Response([(problem.times.minutes, problem.weights)])
-        units = break_ties(found.units, [(as_cheap, floor)], response, settings, spend=False)
-        bound = found.bound
+
+        def quickest(units: Ints, limits: SiteLimits | None = None) -> Ints:
+            as_cheap = replace(cover.rules, budget=float(cover.rules.costs @ units))
+            floors = [(replace(cover, rules=as_cheap), floor)]
+            return break_ties(units, floors, response, settings, limits, spend=False)
+
+        units, bound = quickest(found.units), found.bound
         if settings.hook:
             whole = partial(formulate, merge_points(cover), needed)
-            units, bound = obey(whole, [], settings, units, bound, tighter=max)
+            units, bound = obey(whole, [], quickest, settings, units, bound, tighter=max)
 
         service = nearest_service(problem, np.flatnonzero(units))
         paid = problem.rules.costs[service.sites]
@@ -144,8 +150,9 @@ def _out_of_reach(problem: Problem, within_min: float, share: float) -> Infeasib
         mend = "No threshold works within this matrix: build it with a larger max_min."
     else:
         mend = "No threshold works, since some demand is unreachable from every site."
+    reached = np.floor((1 - lost) * 1e4) / 1e4
+    or_less = f", or ask for share={reached:g} or less" if reached > 0 else ""
     return InfeasibleError(
         f"No site is within {within_min:g} minutes of {listed(times.destination_ids[missed])} "
-        f"({100 * lost:.3g}% of the weight). {mend} You can also add sites, or ask for "
-        f"share={np.floor((1 - lost) * 1e4) / 1e4:g} or less."
+        f"({100 * lost:.3g}% of the weight). {mend} You can also add sites{or_less}."
     )

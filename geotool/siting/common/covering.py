@@ -18,7 +18,7 @@ from geotool.solver.covering.cover import Cover
 from geotool.solver.covering.formulation import Formulate, Formulation, Found, fits_milp
 from geotool.solver.covering.reductions import merge_points
 from geotool.solver.covering.search import maximise
-from geotool.solver.covering.site_limits import apply_hook
+from geotool.solver.covering.site_limits import SiteLimits, apply_hook
 from geotool.solver.covering.ties import Response, break_ties
 from geotool.solver.deadline import Deadline, OutOfTime
 from geotool.solver.settings import Settings
@@ -81,6 +81,8 @@ def warn_if_pointless(cover: Cover, within_min: float) -> None:
             f"No site reaches any demand within {within_min:g} minutes. Check that the matrix is "
             "in minutes, or raise within_min."
         )
+    elif (cheapest := cover.rules.costs.min()) > cover.rules.budget * (1 + 1e-9):
+        warn(f"The budget buys no site: the cheapest costs {cheapest:g}. Check the costs' unit.")
 
 
 def count_in_reach(times: TravelTimes, units: Ints, within_min: float) -> Ints:
@@ -107,17 +109,21 @@ def best_choice(
 ) -> Found:
     """Find the choice that is worth most and, among equals, the one that responds soonest."""
     found = maximise(cover, formulate, searching(settings))
-    units = break_ties(found.units, [(cover, found.value)], response, settings)
-    bound = found.bound
+
+    def quickest(units: Ints, limits: SiteLimits | None = None) -> Ints:
+        return break_ties(units, [(cover, cover.worth(units))], response, settings, limits)
+
+    units, bound = quickest(found.units), found.bound
     if settings.hook:
         whole = merge_points(cover)
-        units, bound = obey(partial(formulate, whole), [whole], settings, units, bound)
+        units, bound = obey(partial(formulate, whole), [whole], quickest, settings, units, bound)
     return Found(units, cover.worth(units), bound)
 
 
 def obey(
     formulate: Callable[[Deadline], Formulation],
     covers: Sequence[Cover],
+    quickest: Callable[[Ints, SiteLimits], Ints],
     settings: Settings,
     units: Ints,
     bound: float,
@@ -129,7 +135,7 @@ def obey(
 
     A `final` choice stands if it meets them. Otherwise the solver gets the whole model.
     Where the objective is the least worth among `covers`, a mended choice is its start, and the
-    answer if it has no time.
+    answer if it has no time. `quickest` breaks ties within constraints on the sites alone.
     """
     try:
         whole = formulate(settings.deadline)
@@ -140,14 +146,14 @@ def obey(
         if final and limits.hold(units):
             return units, bound
         start = limits.mend(covers, units, settings) if covers else None
-    if start is not None and not fits_milp(covers, settings.deadline):
-        return start, bound
+        if start is not None and not fits_milp(covers, settings.deadline):
+            return quickest(start, limits), bound
 
     solved, proven = whole.solve(settings, units if start is None else start)
     if solved is not None and start is not None:
         solved = max(solved, start, key=lambda units: min(cover.worth(units) for cover in covers))
     if (best := start if solved is None else solved) is not None:
-        return best, tighter(bound, proven)
+        return quickest(best, limits) if limits else best, tighter(bound, proven)
     if proven == tighter(-np.inf, np.inf):
         raise InfeasibleError(
             "No plan meets the constraints that customize adds. Ease them, or allow more sites."

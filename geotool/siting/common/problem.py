@@ -95,6 +95,8 @@ def aligned(numbers: Numbers, ids: pd.Index, name: str) -> Floats:
         numbers = _by_label(pd.Series(numbers), ids, name)
     try:
         array = np.array(numbers, dtype=float)
+        if isinstance(numbers, np.ma.MaskedArray):
+            array[np.ma.getmaskarray(numbers)] = np.nan
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers ({error}). Pass one numeric column.") from error
     if array.ndim == 0:
@@ -145,7 +147,7 @@ def marked(chosen: Ids | None, ids: pd.Index, name: str) -> Bools:
         wanted = [] if chosen is None else [chosen]
     if any(isinstance(site, bool | np.bool_) for site in wanted):
         raise InputError(f"{name} takes ids, not True and False. Pass layer.index[mask].")
-    unknown = [site for site in wanted if site not in ids]
+    unknown = [site for site in wanted if not isinstance(site, Hashable) or site not in ids]
     if unknown:
         raise InputError(
             f"{name} names {listed(map(repr, unknown))}, but the candidate sites are "

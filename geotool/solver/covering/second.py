@@ -17,6 +17,7 @@ from geotool.solver.covering.cover import ROUNDING, Cover
 from geotool.solver.covering.formulation import Formulation, Found, fits_milp, try_milp
 from geotool.solver.covering.reductions import reduce_cover
 from geotool.solver.covering.search import QUICK_ROUNDS, CoverSearch
+from geotool.solver.covering.tree import CoverTree
 from geotool.solver.deadline import Deadline
 from geotool.solver.settings import Settings
 
@@ -65,4 +66,17 @@ def maximise_second(
     if not settled(best):
         search.run()
         best = better(best, search.units, search.found.bound - priority * floor)
+    if settled(best) or settings.deadline.expired:
+        return best
+
+    # Some choice misses the floor by too little for a priority or a solver to tell: branch past it.
+    def offer(part: Cover, units: Ints) -> None:
+        nonlocal best
+        best = better(best, part.widen(units, len(start)), np.inf)
+
+    cover, first = reduce_cover(replace(once, levels=np.array([priority, 1.0]))), priority * floor
+    tree = CoverTree(cover, cover.weights * priority / 2, first + best.bound)
+    while not (settled(best) or settings.deadline.expired):
+        tree.expand(first + best.value, offer)
+        best = better(best, None, max(tree.bound - first, best.value))
     return best

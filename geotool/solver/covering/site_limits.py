@@ -16,7 +16,7 @@ from data_pipeline.arrays import Bools, Floats, Ints
 from geotool.solver.covering.cover import Cover
 from geotool.solver.covering.formulation import Formulation
 from geotool.solver.covering.swaps import climb
-from geotool.solver.milp import constraints_of, total
+from geotool.solver.milp import Model, Variables, constraints_of, total
 from geotool.solver.settings import Settings
 
 _MOST_COEFFICIENTS = 2e7
@@ -29,6 +29,11 @@ class SiteLimits:
 
     rows: Floats
     at_most: Floats
+
+    @classmethod
+    def none(cls, site_count: int) -> SiteLimits:
+        """Give the limits that every choice meets."""
+        return cls(np.zeros((0, site_count)), np.zeros(0))
 
     def hold(self, units: Ints) -> bool:
         """Check a choice."""
@@ -43,13 +48,17 @@ class SiteLimits:
         used = self.rows[:, units > 0].sum(axis=1)
         return np.asarray(self.at_most + _TOLERANCE * np.abs(self.at_most) - used)
 
+    def constrain(self, model: Model, is_open: Variables, sites: Ints) -> None:
+        """Add the limits to a model of some of the sites."""
+        for row, at_most in zip(self.rows[:, sites], self.at_most.tolist(), strict=True):
+            model += total(is_open[row != 0], row[row != 0]) <= at_most
+
     def mend(self, covers: Sequence[Cover], wanted: Ints, settings: Settings) -> Ints | None:
         """Find the choice that holds and is most like the one wanted, then improve it by swaps."""
         model = pulp.LpProblem("mend", pulp.LpMaximize)
         is_open, units = covers[0].add_sites(model)
         model.setObjective(total(is_open, wanted > 0) + total(units))
-        for row, at_most in zip(self.rows, self.at_most.tolist(), strict=True):
-            model += total(is_open[row != 0], row[row != 0]) <= at_most
+        self.constrain(model, is_open, np.arange(len(wanted)))
         mended, _ = Formulation(model, is_open, units).solve(settings)
         if mended is None or not self.hold(mended):
             return None

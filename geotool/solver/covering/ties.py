@@ -16,6 +16,7 @@ from geotool.solver.covering.bound import narrowed
 from geotool.solver.covering.cover import ROUNDING, Cover
 from geotool.solver.covering.formulation import Formulation, add_worth, try_milp
 from geotool.solver.covering.reductions import merge_points
+from geotool.solver.covering.site_limits import SiteLimits
 from geotool.solver.covering.swaps import Swaps
 from geotool.solver.deadline import Deadline
 from geotool.solver.milp import add_variables, scale_of, total
@@ -97,42 +98,56 @@ def _longest(matrix: Minutes) -> float:
 
 
 def break_ties(
-    units: Ints, floors: Floors, response: Response, settings: Settings, *, spend: bool = True
+    units: Ints,
+    floors: Floors,
+    response: Response,
+    settings: Settings,
+    limits: SiteLimits | None = None,
+    *,
+    spend: bool = True,
 ) -> Ints:
     """Lower the mean time while every floor holds. With `spend`, place the spare units too."""
     cover, deadline = floors[0][0], settings.deadline
     floors = [(part, floor * (1 - ROUNDING)) for part, floor in floors]
+    limits = limits or SiteLimits.none(len(units))
     if spend:
-        units = _place_spares(cover, units, response, deadline)
-    units = _swap(units, floors, response, deadline)
-    units = _solve_exactly(units, floors, response, replace(settings, max_gap=0.0))
-    return _place_spares(cover, units, response, deadline) if spend else units
+        units = _place_spares(cover, limits, units, response, deadline)
+    units = _swap(units, floors, limits, response, deadline)
+    units = _solve_exactly(units, floors, limits, response, replace(settings, max_gap=0.0))
+    return _place_spares(cover, limits, units, response, deadline) if spend else units
 
 
-def _place_spares(cover: Cover, units: Ints, response: Response, deadline: Deadline) -> Ints:
+def _place_spares(
+    cover: Cover, limits: SiteLimits, units: Ints, response: Response, deadline: Deadline
+) -> Ints:
     """Add units where they save most. All of p are placed, but money is not spent for nothing."""
     units, costs = units.copy(), cover.rules.costs
     if not cover.room_for(units).any():
         return units
     by_number = bool((costs == 1).all())
     now, savings = response.two_nearest(units)[0], np.full(len(units), np.inf)
-    while len(sites := np.flatnonzero(cover.room_for(units))):
+    last_read = response.reads + _MOST_READS
+    while len(sites := np.flatnonzero(cover.room_for(units) & limits.hold_with_one_more(units))):
+        # A plan short of bases is no answer, so the deadline only ends the care in placing them.
+        in_haste = deadline.expired and response.reads > last_read
         # Savings only fall as sites open, so the best few by their old savings are enough to check.
         batch = sites[:0]
-        while (site := sites[np.argmax(savings[sites])]) not in batch and not deadline.expired:
+        while (site := sites[np.argmax(savings[sites])]) not in batch and not in_haste:
             batch = sites[np.argsort(-savings[sites], kind="stable")[: 2 * len(batch) + 32]]
             savings[batch] = response.savings(batch, now)
         if savings[site] == 0:
             idle_existing = sites[cover.rules.existing[sites] & (units[sites] == 0)]
             site = idle_existing[0] if len(idle_existing) else sites[np.argmin(units[sites])]
-        if deadline.expired or (savings[site] == 0 and not by_number):
+        if not by_number and (in_haste or savings[site] == 0):
             break
         units[site] += 1
         now = np.minimum(now, response.row(site))
     return units
 
 
-def _swap(units: Ints, floors: Floors, response: Response, deadline: Deadline) -> Ints:
+def _swap(
+    units: Ints, floors: Floors, limits: SiteLimits, response: Response, deadline: Deadline
+) -> Ints:
     """Move one unit at a time to the quickest site that keeps the floors, until none moves."""
     if deadline.expired:
         return units
@@ -145,7 +160,7 @@ def _swap(units: Ints, floors: Floors, response: Response, deadline: Deadline) -
         nearest = nearest or response.two_nearest(units)
         for state in states:
             state.change(site, -1)
-        equals = np.flatnonzero(_stand_ins(states, floors))
+        equals = np.flatnonzero(_stand_ins(states, floors) & limits.hold_with_one_more(units))
         equals = np.append(site, equals[equals != site])
         if len(equals) > 1:
             alone = (response.row(site) == nearest[0]) & (units[site] == 0)
@@ -170,7 +185,9 @@ def _stand_ins(states: Sequence[Swaps], floors: Floors) -> Bools:
     return fits
 
 
-def _solve_exactly(units: Ints, floors: Floors, response: Response, settings: Settings) -> Ints:
+def _solve_exactly(
+    units: Ints, floors: Floors, limits: SiteLimits, response: Response, settings: Settings
+) -> Ints:
     cover, points = floors[0][0], len(response.weights)
     if not 0 < points * (np.count_nonzero(units) + 1) <= _EXACT_TRIPS or settings.deadline.expired:
         return units
@@ -181,18 +198,22 @@ def _solve_exactly(units: Ints, floors: Floors, response: Response, settings: Se
     if (cover.upper[usable] == units[usable]).all() or points * usable.sum() > _EXACT_TRIPS:
         return units
     parts = [(merge_points(part.subset(usable)), floor) for part, floor in floors]
-    solved, _ = try_milp(partial(_formulate, parts, response), settings, units[usable])
+    solved, _ = try_milp(partial(_formulate, parts, limits, response), settings, units[usable])
     if solved is None:
         return units
     solved = parts[0][0].widen(solved, len(units))
-    holds = cover.allows(solved) and all(part.worth(solved) >= floor for part, floor in floors)
+    holds = all(part.worth(solved) >= floor for part, floor in floors)
+    holds = holds and cover.allows(solved) and limits.hold(solved)
     return solved if holds and response.mean(solved) < response.mean(units) * (1 - 1e-9) else units
 
 
-def _formulate(floors: Floors, response: Response, deadline: Deadline) -> Formulation:
+def _formulate(
+    floors: Floors, limits: SiteLimits, response: Response, deadline: Deadline
+) -> Formulation:
     """The p-median model with floors on coverage, as the most minutes saved on the longest trip."""
     model = pulp.LpProblem("tie_break", pulp.LpMaximize)
     is_open, units = floors[0][0].add_sites(model)
+    limits.constrain(model, is_open, floors[0][0].sites)
     for number, (cover, floor) in enumerate(floors):
         if len(cover.weights):
             worth = add_worth(model, cover, units, f"level{number}", deadline)

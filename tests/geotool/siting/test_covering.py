@@ -1,5 +1,6 @@
 """What the covering models do, one behaviour at a time, on cases worked out by hand."""
 
+import itertools
 import signal
 
 import geopandas as gpd
@@ -75,7 +76,8 @@ def test_p_above_the_number_of_sites_opens_them_all(times, people):
 
 
 def test_a_budget_below_every_cost_opens_nothing(times, people):
-    plan = max_cover(times, people, budget=1, costs=[2, 3, 4], within_min=10)
+    with pytest.warns(DataWarning, match="the cheapest costs 2"):
+        plan = max_cover(times, people, budget=1, costs=[2, 3, 4], within_min=10)
     assert (plan.sites, plan.objective, plan.status) == ([], 0, "optimal")
 
 
@@ -285,3 +287,58 @@ def test_ctrl_c_returns_the_best_plan_so_far(monkeypatch):
     plan = max_cover(*scattered(0, 600, 2000), p=30, within_min=6, time_limit_s=None)
     assert (len(plan.sites), plan.status) == (30, "feasible")
     assert 0 < plan.gap < 0.1
+
+
+ON_A_LINE = np.abs(np.arange(9.0)[:, None] - np.arange(9.0))
+
+
+def test_all_of_p_open_even_when_the_time_is_up():
+    plan = max_cover(ON_A_LINE, p=3, within_min=10, time_limit_s=1e-9)
+    assert len(plan.sites) == 3
+
+
+def not_the_middle(model, is_open):
+    model += is_open[4] == 0
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "count"),
+    [
+        (max_cover, {"p": 3}, 3),
+        (backup_cover, {"p": 3}, 3),
+        (expected_cover, {"vehicles": 3, "busy_fraction": 0}, 3),
+        (lambda times, **options: robust_cover({"only": times}, **options), {"p": 3}, 3),
+        (set_cover, {}, 1),
+    ],
+)
+def test_ties_and_spare_bases_are_settled_within_the_analysts_constraints(model, options, count):
+    plan = model(ON_A_LINE, within_min=10, customize=not_the_middle, **options)
+    allowed = itertools.combinations([0, 1, 2, 3, 5, 6, 7, 8], count)
+    least = min(ON_A_LINE[list(sites)].min(axis=0).mean() for sites in allowed)
+    assert 4 not in plan.sites
+    assert plan.summary()["mean_min"] == pytest.approx(least)
+
+
+@pytest.mark.parametrize("seed", [6, 7, 9])
+def test_backup_is_proven_where_a_rival_misses_first_cover_by_one_person_in_millions(seed):
+    random = np.random.default_rng(seed)
+    reach, people = random.random((8, 12)) < 0.45, 1e7 + random.integers(0, 3, 12)
+    pairs = itertools.combinations(reach, 2)
+    _, twice = max((people @ (one | other), people @ (one & other)) for one, other in pairs)
+    plan = backup_cover(np.where(reach, 1, INF), people, p=2, within_min=1)
+    assert (plan.objective, plan.status) == (twice, "optimal")
+
+
+def test_masked_weights_are_refused_like_nan():
+    with pytest.raises(InputError, match="NaN for 2"):
+        max_cover(ON_A_LINE, np.ma.masked_equal(np.arange(9), 2), p=1, within_min=1)
+
+
+def test_nested_ids_are_named_in_the_error():
+    with pytest.raises(InputError, match=r"existing names \[1\]"):
+        max_cover(ON_A_LINE, p=1, within_min=1, existing=[[1]])
+
+
+def test_a_share_of_zero_is_not_suggested():
+    with pytest.raises(InfeasibleError, match=r"add sites\.$"):
+        set_cover(ON_A_LINE + 1, within_min=0.5)
