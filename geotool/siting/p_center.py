@@ -6,9 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pulp
 
-from data_pipeline.arrays import Bools, Ints
+from data_pipeline.arrays import Ints
 from data_pipeline.errors import check_count, check_number
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
@@ -19,12 +18,12 @@ from geotool.siting.common.settings import settle
 from geotool.siting.p_median import formulate
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.median.assignment import Assignment
-from geotool.solver.median.center_search import CenterSearch, essentials
-from geotool.solver.median.choice import opened
+from geotool.solver.median.center_search import CenterSearch
+from geotool.solver.median.exact_cover import exact_cover
 from geotool.solver.median.search import MedianSearch
 from geotool.solver.median.swaps import Median, greedy_sites, swap_search
 from geotool.solver.median.trips import Trips
-from geotool.solver.milp import Solver, add_variables, solve, total
+from geotool.solver.milp import Solver, add_variables, total
 from geotool.solver.settings import Settings
 
 # The branching spent on the mean time, which only breaks ties.
@@ -114,7 +113,7 @@ def _whole_model(median: Median, deadline: Deadline, trips: Trips) -> Assignment
 
 def _solve_by_covering(median: Median, settings: Settings) -> tuple[Ints | None, float]:
     """Give the best sites found, if any reach all demand, and the bound on the radius."""
-    cover, deadline = partial(_cover, median, settings), settings.deadline
+    cover, deadline = partial(exact_cover, median, settings), settings.deadline
     start = greedy_sites(median, deadline)
     if median.choice.excess(start):
         start = swap_search(median, start, deadline)
@@ -122,31 +121,8 @@ def _solve_by_covering(median: Median, settings: Settings) -> tuple[Ints | None,
         median.trips, median.choice, start, cover, deadline.part(0.9), settings.seed
     )
     search.solve(settings.max_gap)
-    return _lower_the_mean(median, search, settings) if np.isfinite(
-        search.radius
-    ) else None, search.bound
-
-
-def _cover(
-    median: Median, settings: Settings, reach: Bools, deadline: Deadline
-) -> tuple[Ints | None, bool]:
-    """Seek p sites with one in reach of each point. Also tell if it is proven that none exist."""
-    choice, usable = median.choice, np.ones(reach.shape[1], dtype=bool)
-    constrained = len(choice.quotas) > 0
-    if not reach.any(axis=1).all():
-        return None, True
-    if not constrained:
-        reach, usable = essentials(reach, choice)
-
-    model = pulp.LpProblem("p_center", pulp.LpMinimize)
-    is_open = choice.add_to(model, usable, exactly=constrained)
-    model.setObjective(total(is_open[usable]))
-    for sites in reach:
-        model += total(is_open[sites & usable]) >= 1
-
-    outcome = solve(model, deadline, settings.solver, max_gap=1.0)  # Any cover will do.
-    sites = greedy_sites(median, deadline, opened(is_open)) if outcome.found else None
-    return sites, outcome.infeasible
+    found = np.isfinite(search.radius)
+    return (_lower_the_mean(median, search, settings) if found else None), search.bound
 
 
 def _lower_the_mean(median: Median, center: CenterSearch, settings: Settings) -> Ints:

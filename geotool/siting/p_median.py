@@ -13,7 +13,12 @@ from data_pipeline.errors import check_count
 from data_pipeline.travel.times import TimesLike
 from geotool.results.plan import Plan
 from geotool.siting.common.answer import Service, make_plan, nearest_service
-from geotool.siting.common.median_checks import check_capacities, check_floor, start_from_cover
+from geotool.siting.common.median_checks import (
+    check_capacities,
+    check_floor,
+    start_from_cover,
+    start_from_reach,
+)
 from geotool.siting.common.problem import Customize, Ids, Numbers, Problem, pose
 from geotool.siting.common.serve_all import apply_hook, no_plan, serve_all
 from geotool.siting.common.settings import settle
@@ -164,8 +169,8 @@ def _search_to_root(problem: Problem, median: Median, settings: Settings) -> Med
     deadline = settings.deadline
     search = MedianSearch(median, deadline, max_gap=settings.max_gap, seed=settings.seed)
     search.improve()
-    if not search.best.found and not len(median.choice.quotas):
-        start_from_cover(problem, search, settings)
+    start_from_reach(problem, search, settings)
+    start_from_cover(problem, search, settings)
     search.bound_root(late_fee(search) if median.has_floor else 0.0)
     return search
 

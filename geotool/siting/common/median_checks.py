@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from data_pipeline.errors import InfeasibleError, InputError, check_number, listed
 from geotool.export.words import percent
-from geotool.results.plan import Plan
 from geotool.siting.common.problem import Numbers, Problem, aligned
 from geotool.siting.common.serve_all import no_plan
 from geotool.siting.max_cover import max_cover
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S
 from geotool.solver.median.capacity_search import Capacities
+from geotool.solver.median.center_search import CenterSearch
+from geotool.solver.median.exact_cover import exact_cover
 from geotool.solver.median.search import MedianSearch
 from geotool.solver.settings import Settings
 
@@ -55,35 +58,41 @@ def check_capacities(
     return Capacities(limits, load)
 
 
+def start_from_reach(problem: Problem, search: MedianSearch, settings: Settings) -> None:
+    """Where swaps leave demand unreached, find sites that reach it all or show there are none."""
+    median, attempt = search.median, search.best.sites
+    if not median.rate(attempt)[0] or median.choice.excess(attempt):
+        return
+    cover, deadline = partial(exact_cover, median, settings), settings.deadline.part(0.9)
+    center = CenterSearch(median.trips, median.choice, attempt, cover, deadline, settings.seed)
+    center.reach_all()
+    if np.isinf(center.bound):
+        raise no_plan(problem, attempt, proven=True)
+    search.offer(center.sites)
+    search.improve(center.sites)
+
+
 def start_from_cover(problem: Problem, search: MedianSearch, settings: Settings) -> None:
-    """Where swaps find no allowed plan, covering most demand finds one or shows there is none."""
+    """Where swaps miss the floor, covering most demand meets it or shows that nothing does."""
     median, ids, rules = search.median, problem.times.origin_ids, problem.rules
-
-    def cover(within_min: float) -> Plan:
-        plan = max_cover(
-            problem.times,
-            problem.weights,
-            within_min=within_min,
-            p=median.choice.p,
-            existing=ids[rules.existing],
-            max_moves=int(rules.existing.sum()) - rules.keep,
-            time_limit_s=min(max(settings.deadline.remaining_s / 2, 0.01), DEFAULT_TIME_LIMIT_S),
-            seed=settings.seed,
-        )
-        search.improve(ids.get_indexer(plan.sites))
-        return plan
-
+    if search.best.found or not median.has_floor or len(median.choice.quotas):
+        return
+    plan = max_cover(
+        problem.times,
+        problem.weights,
+        within_min=median.within_min,
+        p=median.choice.p,
+        existing=ids[rules.existing],
+        max_moves=int(rules.existing.sum()) - rules.keep,
+        time_limit_s=min(max(settings.deadline.remaining_s / 2, 0.01), DEFAULT_TIME_LIMIT_S),
+        seed=settings.seed,
+    )
+    search.improve(ids.get_indexer(plan.sites))
     whole = problem.weights.sum()
-    if median.rate(search.best.sites)[0]:
-        plan = cover(float(median.trips.minutes.max()))
-        if plan.bound < whole * (1 - 1e-9):
-            raise no_plan(problem, ids.get_indexer(plan.sites), proven=True)
-    if median.has_floor and not search.best.found:
-        plan = cover(median.within_min)
-        if plan.bound < whole - median.late_weight:
-            raise InfeasibleError(
-                f"With p={median.choice.p}, the best plan found reaches "
-                f"{percent(plan.objective / whole)} of the weight within {median.within_min:g} "
-                f"minutes, and none reaches {percent(1 - median.late_weight / whole)}. "
-                "Lower share, or raise p or within_min."
-            )
+    if plan.bound < whole - median.late_weight:
+        raise InfeasibleError(
+            f"With p={median.choice.p}, the best plan found reaches "
+            f"{percent(plan.objective / whole)} of the weight within {median.within_min:g} "
+            f"minutes, and none reaches {percent(1 - median.late_weight / whole)}. "
+            "Lower share, or raise p or within_min."
+        )

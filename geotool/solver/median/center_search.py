@@ -63,6 +63,10 @@ class CenterSearch:
             limit = levels[len(levels) // 2] if len(levels) else wanted
             self._try_below(limit, self._deadline, exact=True)
 
+    def reach_all(self) -> None:
+        """Seek any sites that reach all demand, however late. If none do, the bound is infinite."""
+        self._try_below(np.inf, self._deadline, exact=True)
+
     def _wanted(self, max_gap: float) -> float:
         return self.radius * (1 - max_gap) if np.isfinite(self.radius) else np.inf
 

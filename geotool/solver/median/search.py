@@ -185,8 +185,8 @@ class MedianSearch:
 def late_fee(search: MedianSearch) -> float:
     """Find the fee on late trips at which a plan above the floor ties with one below it.
 
-    That fee gives the highest bound (Handler and Zang 1980). The plans met on the way are
-    offered to the search.
+    That fee gives the highest bound (Handler and Zang 1980). The plans and bounds met on the way
+    are offered to the search.
     """
     median, fee, above = search.median, 0.0, search.best.sites
 
@@ -196,6 +196,7 @@ def late_fee(search: MedianSearch) -> float:
             charged.improve(sites)
         charged.bound_root(rounds=12)
         search.improve(charged.best.sites)
+        search.best.raise_bound(charged.best.bound - fee * median.late_weight)
         return charged.best.sites
 
     below = best_at(0.0, above)

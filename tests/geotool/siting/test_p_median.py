@@ -237,3 +237,24 @@ def test_san_francisco_as_spopt_states_it(shared):
     plan = p_median(*instances.spopt_sf(shared), p=4)
     assert plan.objective == pytest.approx(2848268129.7145104)
     assert plan.summary()["mean_min"] == pytest.approx(2982.1268579890657)
+
+
+def test_a_plan_is_found_where_few_sets_of_sites_reach_everyone(shared):
+    minutes, people = instances.italy(shared, "lombardy")
+    plan = p_median(np.where(minutes <= 14, minutes, np.inf), people, p=8, max_gap=0.5)
+    assert len(plan.sites) == 8
+    assert minutes[plan.sites].min(axis=0)[people > 0].max() <= 14
+
+
+def test_the_bound_from_seeking_the_late_fee_is_kept(monkeypatch):
+    bound_root = MedianSearch.bound_root
+
+    def out_of_time_after_the_fee(search, *fee, **options):
+        if search.median.has_floor:
+            search.deadline.cancel()
+        else:
+            bound_root(search, *fee, **options)
+
+    monkeypatch.setattr(MedianSearch, "bound_root", out_of_time_after_the_fee)
+    plan = p_median(ROAD, p=1, within_min=20, share=0.5)
+    assert plan.bound == 4 + 2 + 0 + 6 + 16

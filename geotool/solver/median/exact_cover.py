@@ -1,0 +1,36 @@
+"""The covering MILP that settles whether p sites can reach some points."""
+
+from __future__ import annotations
+
+import numpy as np
+import pulp
+
+from data_pipeline.arrays import Bools, Ints
+from geotool.solver.deadline import Deadline
+from geotool.solver.median.center_search import essentials
+from geotool.solver.median.choice import opened
+from geotool.solver.median.swaps import Median, greedy_sites
+from geotool.solver.milp import solve, total
+from geotool.solver.settings import Settings
+
+
+def exact_cover(
+    median: Median, settings: Settings, reach: Bools, deadline: Deadline
+) -> tuple[Ints | None, bool]:
+    """Seek p sites with one in reach of each point. Also tell if it is proven that none exist."""
+    choice, usable = median.choice, np.ones(reach.shape[1], dtype=bool)
+    constrained = len(choice.quotas) > 0
+    if not reach.any(axis=1).all():
+        return None, True
+    if not constrained:
+        reach, usable = essentials(reach, choice)
+
+    model = pulp.LpProblem("p_center", pulp.LpMinimize)
+    is_open = choice.add_to(model, usable, exactly=constrained)
+    model.setObjective(total(is_open[usable]))
+    for sites in reach:
+        model += total(is_open[sites & usable]) >= 1
+
+    outcome = solve(model, deadline, settings.solver, max_gap=1.0)  # Any cover will do.
+    sites = greedy_sites(median, deadline, opened(is_open)) if outcome.found else None
+    return sites, outcome.infeasible
