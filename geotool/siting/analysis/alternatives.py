@@ -7,16 +7,27 @@ from typing import Any
 
 import pandas as pd
 
-from data_pipeline.errors import InfeasibleError, InputError, check_count, check_number, warn
+from data_pipeline.errors import (
+    GeotoolError,
+    InfeasibleError,
+    InputError,
+    check_count,
+    check_number,
+    warn,
+)
 from data_pipeline.geodesy import great_circle_km, positions
 from data_pipeline.progress import progress
 from data_pipeline.travel.times import TravelTimes
 from geotool.results.plan import Plan
-from geotool.siting.analysis.trade_off import check_model
+from geotool.siting.analysis.trade_off import check_model, reusable
 from geotool.siting.common.problem import Customize, Numbers
 from geotool.siting.common.quotas import Quotas
+from geotool.siting.evaluate import evaluate
 from geotool.solver.deadline import time_limit
 from geotool.solver.milp import Model
+
+# Plans with fewer than p sites come up only as the alternatives run out.
+_MOST_SHORT_PLANS = 20
 
 
 def next_best(
@@ -46,26 +57,51 @@ def next_best(
             so far.
     """
     check_model(model)
+    if model is evaluate:
+        raise InputError("evaluate chooses nothing, so it has no next best. Use gt.max_cover.")
+    options = reusable(options)
     count, differ = (
         check_count("count", count, at_least=1),
         check_count("differ", differ, at_least=1),
     )
     same_as = _neighbourhood(times, check_number("apart_m", apart_m))
     own = options.pop("customize", None)
+
+    def solve(quotas: Quotas) -> Plan | None:
+        """Give the best plan within the quotas that does not get there by leaving bases out."""
+        fewest = len(plans[0].sites) if options.get("p") and own is None else 1
+        for _ in range(_MOST_SHORT_PLANS):
+            plan = model(times, weights, customize=_both(own, quotas), **options)
+            if len(plan.sites) >= fewest:
+                return plan
+            if not plan.sites or sweep.expired:
+                break
+            quotas = quotas.adding(plan.sites, len(plan.sites) - 1)
+        return None
+
+    reason = (
+        f"no other gives up {differ} of the bases of each. Lower differ or apart_m, or add sites "
+        "or max_moves."
+    )
     with time_limit(None) as sweep, progress("Finding alternatives", count) as advance:
         plans, quotas = [model(times, weights, customize=own, **options)], Quotas()
         while len(plans) < count and len(plans[-1].sites) >= differ and not sweep.expired:
             advance(1)
             quotas = quotas.adding(same_as(plans[-1].sites), len(plans[-1].sites) - differ)
             try:
-                plans.append(model(times, weights, customize=_both(own, quotas), **options))
+                plan = solve(quotas)
+            except InputError:
+                raise
             except InfeasibleError:
                 break
+            except GeotoolError:
+                reason = "the time ran out before the next. Raise time_limit_s."
+                break
+            if plan is None:
+                break
+            plans.append(plan)
         if len(plans) < count and not sweep.expired:
-            warn(
-                f"Only {len(plans)} of the {count} plans were found: no other gives up {differ} of "
-                "the bases of each. Lower differ or apart_m, or add sites or max_moves."
-            )
+            warn(f"Only {len(plans)} of the {count} plans were found: {reason}")
     return plans
 
 

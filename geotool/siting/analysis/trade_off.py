@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from data_pipeline.errors import InfeasibleError, InputError, listed, warn
+from data_pipeline.errors import GeotoolError, InfeasibleError, InputError, listed, warn
 from data_pipeline.progress import progress
 from geotool.results.plan import Plan
 from geotool.siting.analysis.compare import plan_figures
@@ -32,18 +32,23 @@ def trade_off(
 
     Returns:
         A row for each value, with the figures of `compare_plans`. Where no plan exists, the status
-        is "infeasible", the figures are NaN, and a warning gives the reason.
+        is "infeasible", the figures are NaN, and a warning gives the reason. It is "unknown"
+        where the time ran out before a first plan.
     """
     check_model(model)
+    options = reusable(options)
     varied, values = _varied(options)
     rows: list[dict[str, Any]] = []
-    refusals: list[tuple[Any, InfeasibleError]] = []
+    refusals: list[tuple[Any, GeotoolError]] = []
     with time_limit(None) as sweep, progress(f"Solving for each {varied}", len(values)) as advance:
         for value in values:
             try:
                 rows.append(plan_figures(model(times, weights, **options | {varied: value})))
-            except InfeasibleError as error:
-                rows.append({"status": "infeasible", "sites": []})
+            except InputError:
+                raise
+            except GeotoolError as error:
+                proven = isinstance(error, InfeasibleError)
+                rows.append({"status": "infeasible" if proven else "unknown", "sites": []})
                 refusals.append((value, error))
             advance(1)
             if sweep.expired:
@@ -61,6 +66,11 @@ def check_model(model: object) -> None:
     """Refuse a name or a plan in place of the function that makes plans."""
     if not callable(model):
         raise InputError(f"model must be a siting function such as gt.max_cover, not {model!r}.")
+
+
+def reusable(options: dict[str, Any]) -> dict[str, Any]:
+    """Turn generators into lists, as the first solve would use them up."""
+    return {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
 
 
 def _varied(options: dict[str, Any]) -> tuple[str, list[Any]]:

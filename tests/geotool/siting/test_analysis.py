@@ -150,3 +150,48 @@ def test_closing_the_only_base_loses_everyone():
     loss = closure_losses(gt.p_median(ROAD, PEOPLE, p=1)).iloc[0]
     assert (loss["lost_share"], loss["unreached_weight"]) == (1, 100)
     assert np.isnan(loss["mean_min"])
+
+
+def test_leaving_a_base_out_is_no_alternative():
+    with pytest.warns(gt.DataWarning, match="Only 10 of the 12"):
+        plans = next_best(gt.max_cover, ROAD, PEOPLE, p=2, within_min=3, count=12)
+    assert sorted(plan.sites for plan in plans) == list(every_plan(5, p=2))
+
+
+def test_a_plan_without_bases_is_no_alternative():
+    with pytest.warns(gt.DataWarning, match="Only 5 of the 6"):
+        plans = next_best(gt.max_cover, ROAD, PEOPLE, budget=1, within_min=3, count=6)
+    assert sorted(plan.sites for plan in plans) == list(every_plan(5, p=1))
+
+
+def out_of_time_after(calls):
+    left = iter(range(calls))
+
+    def model(*arguments, **options):
+        if next(left, None) is None:
+            raise gt.GeotoolError("The search ended before it found a plan.")
+        return gt.p_median(*arguments, **options)
+
+    return model
+
+
+def test_earlier_alternatives_survive_a_search_that_finds_nothing_in_time():
+    with pytest.warns(gt.DataWarning, match="Only 2 of the 3 .* time ran out"):
+        assert len(next_best(out_of_time_after(2), ROAD, PEOPLE, p=2)) == 2
+
+
+def test_earlier_rows_survive_a_search_that_finds_nothing_in_time():
+    with pytest.warns(gt.DataWarning, match="No plan for p = 3"):
+        curve = trade_off(out_of_time_after(2), ROAD, PEOPLE, p=[1, 2, 3])
+    assert list(curve["status"]) == ["optimal", "optimal", "unknown"]
+
+
+def test_existing_sites_from_a_generator_hold_for_every_solve():
+    curve = trade_off(gt.p_median, ROAD, PEOPLE, p=[1, 2], existing=iter([0]))
+    plans = next_best(gt.p_median, ROAD, PEOPLE, p=2, existing=iter([0]))
+    assert all(0 in sites for sites in [*curve["sites"], *(plan.sites for plan in plans)])
+
+
+def test_evaluate_has_no_next_best():
+    with pytest.raises(gt.InputError, match="chooses nothing"):
+        next_best(gt.evaluate, ROAD, PEOPLE, within_min=3)
