@@ -26,6 +26,7 @@ from data_pipeline.roads.tags import Columns
 RoadSource: TypeAlias = Roads | LayerSource | Any
 
 OSM_CREDIT = "© OpenStreetMap contributors"
+LARGEST_SPEED_FACTOR = 10.0
 
 
 def read_roads(
@@ -33,6 +34,7 @@ def read_roads(
     *,
     network: str = "drive",
     speeds_kmh: Mapping[str, float] | None = None,
+    speed_factor: float = 1.0,
     speed_column: str | None = None,
     speed_units: str = "kmh",
     class_column: str | None = None,
@@ -49,6 +51,7 @@ def read_roads(
         network: "drive", or "walk" for all that may be walked, in both directions, at 4 km/h.
         speeds_kmh: Speeds by class for roads without a limit. Naming a class that is not
             normally driven, as in `{"track": 15}`, admits it.
+        speed_factor: Multiplies every driving speed, as `calibrate` advises. It is no damage.
         speed_column, speed_units: A layer's or graph's own speeds, in "kmh" or "mph".
         class_column: Its road classes: OpenStreetMap's, TIGER's, or those of `speeds_kmh`.
         direction_column: FT, yes or 1 is one-way as drawn; TF or -1 against that; B, no, 0 or
@@ -57,15 +60,20 @@ def read_roads(
     """
     rules = Rules(network, {} if speeds_kmh is None else speeds_kmh)
     columns = Columns(speed_column, speed_units, class_column, direction_column)
+    speed_factor = check_number(
+        "speed_factor", speed_factor, positive=True, at_most=LARGEST_SPEED_FACTOR
+    )
     if isinstance(source, Roads):
         if speeds_kmh or columns != Columns():
             raise InputError("These roads have been read already. Pass their file or layer.")
-        return source
+        return _scaled(source, speed_factor)
     roads = _read(source, rules, columns, layer, crs)
+    if speed_factor != 1 and network == "drive":
+        return _scaled(roads, speed_factor)
     if roads.guessed_share > 0.5:
         warn(
             f"{roads.guessed_share:.0%} of the road length has no speed limit, so its speed is "
-            "guessed from its class. Set speeds_kmh, or fit the speeds with calibrate."
+            "guessed from its class. Set speeds_kmh, or a speed_factor fitted by gt.calibrate."
         )
     return roads
 
@@ -81,7 +89,7 @@ def download_roads(
 
     `place` is a name such as "Iquique, Chile", a polygon layer, or a polygon in longitude and
     latitude. Roads within `margin_m` of it come too, since quick routes leave a region.
-    The other options are those of `read_roads`.
+    `network` and `speeds_kmh` are as in `read_roads`.
     """
     import osmnx
 
@@ -103,6 +111,14 @@ def download_roads(
         ) from error
     roads = read_roads(_highways(features, rules), network=network, speeds_kmh=speeds_kmh)
     return replace(roads, credit=OSM_CREDIT)
+
+
+def _scaled(roads: Roads, factor: float) -> Roads:
+    if factor == 1:
+        return roads  # This keeps what has been worked out for them.
+    return replace(
+        roads, minutes=roads.minutes / factor, normal_minutes=roads.normal_minutes / factor
+    )
 
 
 def _highways(features: gpd.GeoDataFrame, rules: Rules) -> gpd.GeoDataFrame:

@@ -1,6 +1,6 @@
 """Fits turnout time and speed to observed response times."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
@@ -12,13 +12,13 @@ from data_pipeline.errors import InputError, check_count, check_number, listed, 
 from data_pipeline.read.layers import LayerSource, read_layer
 from data_pipeline.roads.matrix import route_matrix
 from data_pipeline.roads.network import Roads
-from data_pipeline.roads.sources import RoadSource, read_roads
+from data_pipeline.roads.sources import LARGEST_SPEED_FACTOR, RoadSource, read_roads
 from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.driving import plan_drives
 from data_pipeline.travel.trip_ends import read_places
 
 _FEWEST_CALLS = 10
-_FACTOR_RANGE = (0.1, 10.0)
+_FACTOR_RANGE = (0.1, LARGEST_SPEED_FACTOR)
 _MOST_ROUNDS = 10
 
 
@@ -91,9 +91,7 @@ def calibrate(
     return Calibration(
         turnout_min=turnout_min,
         speed_factor=factor,
-        roads=replace(
-            roads, minutes=roads.minutes / factor, normal_minutes=roads.normal_minutes / factor
-        ),
+        roads=read_roads(roads, speed_factor=factor),
         errors=pd.DataFrame.from_dict(errors, orient="index"),
         calls=incidents[usable].assign(
             station=stations.index[trips.minutes(factor).argmin(axis=0)].to_numpy(),

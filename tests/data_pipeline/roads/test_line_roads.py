@@ -140,3 +140,16 @@ def test_a_city_is_connected_by_its_own_layer(shared):
     )
     assert times.shape == (40, 2706)
     assert (times.to_numpy().min(axis=0) < 15).mean() > 0.99
+
+
+def test_a_speed_factor_changes_the_normal_speeds_and_is_no_damage():
+    roads = read_roads(lines(DIRECT, kmh=[60]), speed_column="kmh", speed_factor=2.5)
+    assert roads.scenario is None
+    assert minutes(roads.undamaged(), A, B) == about(0.4)
+    assert minutes(roads.damaged(speed_factor=0.5), A, B) == about(0.8)
+
+
+@pytest.mark.parametrize("factor", [0, 80, "slow"])
+def test_an_impossible_speed_factor_is_refused(factor):
+    with pytest.raises(InputError, match="speed_factor"):
+        read_roads(lines(DIRECT), speed_factor=factor)
