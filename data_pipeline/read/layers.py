@@ -58,6 +58,11 @@ def load_features(
     given_crs = None if crs is None else parse_crs(crs)
     expected = [*coordinates.COORDINATE_NAMES, *_LABELS, *roles]
     if isinstance(source, shapely.Geometry):
+        if given_crs is None:
+            raise InputError(
+                "A bare shape has no CRS, so its coordinates could be anywhere. For longitude and "
+                'latitude, pass geopandas.GeoSeries([shape], crs="EPSG:4326").'
+            )
         source = gpd.GeoSeries([source])
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source.rename("geometry"))

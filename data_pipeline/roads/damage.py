@@ -130,7 +130,10 @@ def failures(layout: Layout, kind: str, chance: float | bool, seed: int) -> Bool
         exposed = layout.segments_of(layout.ways[kind.removesuffix("s")].to_numpy())
         unit = _joined(layout, exposed, through=layout.degree > 0)
     if not exposed.any():
-        warn(f"failed_{kind} closes nothing, because no road is marked as one of the {kind}.")
+        warn(
+            f"failed_{kind} closes nothing, because the road data marks no {kind}. "
+            "To close some, put a point on each, and give that layer as closed."
+        )
     return exposed & (_draws(unit, seed, kind) < chance)
 
 

@@ -41,7 +41,7 @@ class Roads:
         zone_column: str = "speed_factor",
         hazard: FilePath | None = None,
         hazard_factors: damage.Curve | None = None,
-        closed: LayerSource | None = None,
+        closed: LayerSource | list[LayerSource] | None = None,
         closed_roads: Iterable[Hashable] | None = None,
         failed_bridges: float | bool = 0,
         failed_tunnels: float | bool = 0,
@@ -51,7 +51,7 @@ class Roads:
         repair_min: float | None = None,
         name: str | None = None,
     ) -> Roads:
-        """Give these roads after an earthquake. All factors multiply, and 0 closes a road.
+        """Give these roads after an earthquake or a flood. Factors multiply, and 0 closes a road.
 
         Points still join the roads where they did before, so they may be cut off.
 
@@ -61,8 +61,8 @@ class Roads:
             zones, zone_column: Polygons, and the column with the factor for the roads in each.
             hazard, hazard_factors: A raster of factors; or of any measure, with a curve
                 `[[value, factor], ...]` that is read in straight lines and level past its ends.
-            closed: A layer of closures. An area closes the roads in it, a line those that it
-                follows (or else crosses), and a point the nearest road at that place.
+            closed: A layer of closures, or a list of layers. An area closes the roads in it, a line
+                those that it follows (or else crosses), and a point the nearest road at that place.
             closed_roads: Way ids, names or route numbers of roads to close.
             failed_bridges, failed_tunnels, failed_roads: The chance that each bridge, tunnel or
                 stretch between junctions fails; True fails all. `seed` fixes the draws.
@@ -82,7 +82,8 @@ class Roads:
         elif hazard_factors is not None:
             raise InputError("hazard_factors needs the raster that it reads: pass hazard too.")
         if closed is not None:
-            factors[damage.closed_by_layer(layout, closed)] = 0
+            for closures in closed if isinstance(closed, list) else [closed]:
+                factors[damage.closed_by_layer(layout, closures)] = 0
         if closed_roads is not None:
             factors[damage.closed_by_name(layout, closed_roads)] = 0
         chances = {"bridges": failed_bridges, "tunnels": failed_tunnels, "roads": failed_roads}

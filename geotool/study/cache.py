@@ -22,7 +22,7 @@ from data_pipeline.geodesy import positions
 from data_pipeline.travel.matrix_files import read_times
 from data_pipeline.travel.times import TravelTimes
 from geotool.export.staging import checksum
-from geotool.study.files import Files
+from geotool.study.files import Files, Input
 
 _ENTRY_NAME = re.compile(r"times-[0-9a-f]{32}")
 
@@ -53,6 +53,8 @@ class MatrixCache:
         return self._used[name]
 
     def _describe(self, value: object) -> object:
+        if isinstance(value, Input):
+            return vars(value)
         if isinstance(value, Path):
             return self._files.digest(value)
         return _layer_digest(value) if isinstance(value, gpd.GeoDataFrame) else str(value)

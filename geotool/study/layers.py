@@ -30,6 +30,7 @@ from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.backdrop import Backdrop
 from geotool.study.files import Files, Input
 from geotool.study.options import at, options_for
+from geotool.study.scenarios import read_scenario
 from geotool.study.schema import StudyFile
 
 _READERS: dict[str, Any] = {
@@ -39,7 +40,6 @@ _READERS: dict[str, Any] = {
     "incidents": read_incidents,
     "landing_sites": find_landing_sites,
 }
-_SCENARIO_PATHS = ("zones", "hazard", "closed")
 _DEFAULT_CELL_COUNT = 5000
 _MARGIN_M = 500
 
@@ -60,18 +60,12 @@ class Layers:
                     if key in _READERS:
                         self._options(key)
         self.scenarios = {
-            name: self._scenario(name, table) for name, table in study.scenarios.items()
+            name: read_scenario(name, table, files) for name, table in study.scenarios.items()
         }
         self.screened: dict[str, gpd.GeoDataFrame] = {}
         self._by_length: dict[float, gpd.GeoDataFrame] = {}
         self._damaged: dict[str, Roads] = {}
         self._points: dict[str, gpd.GeoDataFrame] = {}
-
-    def _scenario(self, name: str, table: dict[str, Any]) -> dict[str, Any]:
-        with at(f"[scenarios.{name}]"):
-            options = options_for(Roads.damaged, table, supplied=["name"])
-            paths = {key: self.files.find(table[key]) for key in _SCENARIO_PATHS if key in table}
-        return {**options, **paths, "name": name}
 
     def _options(self, key: str) -> dict[str, Any]:
         options = self.inputs[key].checked(_READERS[key], ["region", "elevation", "network"])
@@ -158,7 +152,7 @@ class Layers:
         name = str(scenario)
         if name not in self._damaged:
             with at(f"[scenarios.{name}]"):
-                self._damaged[name] = self._whole_roads.damaged(**self.scenarios[name])
+                self._damaged[name] = self._whole_roads.damaged(**self.scenarios[name].damage)
         return self._damaged[name]
 
     @cached_property

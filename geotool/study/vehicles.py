@@ -119,8 +119,8 @@ class Travel:
 
         inputs = {
             "trip": [repr(vehicle), origins, destinations, max_min],
-            "roads": vars(layers.inputs["roads"]) if drives or vehicle.on_paths else None,
-            "damage": layers.scenarios[scenario] if drives and scenario else None,
+            "roads": layers.inputs["roads"] if drives or vehicle.on_paths else None,
+            "damage": layers.scenarios[scenario].options if drives and scenario else None,
             "terrain": None if drives else [layers.elevation_tiles, sites],
         }
         return replace(

@@ -156,7 +156,7 @@ class StressJob(CasualtyJob):
         return f"{len(fleets)} plans, {super().prepare()}"
 
     def run(self) -> Result:
-        damage = self.layers.scenarios.get(self.scenario or "")
+        damage = self.layers.scenarios[self.scenario].damage if self.scenario else None
         plans = {
             " + ".join(names): [self.fleet(self.workspace.plan(name)) for name in names]
             for names in self.fleets

@@ -234,3 +234,16 @@ def test_damage_that_does_nothing_is_reported(town):
 def test_bad_damage_is_refused(town, options, message):
     with pytest.raises(InputError, match=message):
         town.damaged(**options)
+
+
+def test_several_layers_of_closures_all_hold(tmp_path):
+    roads = osm_roads(tmp_path, *TOWN)
+    bridge, flood = points((450, 0)), shapes(shapely.box(-50, 900, 50, 1100))
+    assert minutes(roads.damaged(closed=[bridge]), A, B) == about(5)
+    assert minutes(roads.damaged(closed=[flood]), A, B) == about(1)
+    assert minutes(roads.damaged(closed=[bridge, flood]), A, B) == math.inf
+
+
+def test_a_bare_shape_is_refused_with_a_mend_that_works_without_a_crs_option(tmp_path):
+    with pytest.raises(InputError, match=r"GeoSeries\(\[shape\], crs="):
+        osm_roads(tmp_path, *TOWN).damaged(closed=shapely.Point(10, 0))
