@@ -50,6 +50,11 @@ _TEXT_TYPES: dict[str, tuple[type, Callable[[str], Any]]] = {
 def save_times(times: TravelTimes, path: FilePath) -> None:
     """Write a matrix with its ids and layers. An earlier file stays whole until this one is."""
     file = local_path(path)
+    if file.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".json"):
+        raise InputError(
+            f"{file.name} would not be a table: save writes geotool's own format. Call it "
+            f"{file.stem}.times, or write a table with to_frame().to_csv(...)."
+        )
     draft = file.with_name(f".{file.name}.{uuid.uuid4().hex}.part")
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

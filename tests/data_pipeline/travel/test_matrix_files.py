@@ -182,3 +182,10 @@ def test_san_francisco_is_joined_to_its_layers_by_name(shared):
     assert times.shape == (16, 205)
     assert times.to_frame().loc["Store_1", "060750479.01"] == 671.5733459664615
     assert times.destinations.loc["060750479.01", "POP2000"] == 6540
+
+
+def test_saving_does_not_replace_a_table_with_a_zip(tmp_path):
+    (tmp_path / "od.csv").write_text("mine")
+    with pytest.raises(InputError, match=r"od\.times.*to_csv"):
+        as_travel_times(MINUTES).save(tmp_path / "od.csv")
+    assert (tmp_path / "od.csv").read_text() == "mine"
