@@ -68,7 +68,8 @@ def init(
         from geotool.study.template import write_example
 
         study = write_example(folder, example)
-    typer.echo(f'Wrote {study} and its data. Next: geotool run "{study}"')
+    out = study.parent / "results"
+    typer.echo(f'Wrote {study} and its data. Next: geotool run "{study}" --out "{out}"')
 
 
 @app.command()

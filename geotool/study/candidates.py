@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.demand.grid import make_grid
-from data_pipeline.errors import InputError, check_number, suggest
+from data_pipeline.errors import InputError, check_number, listed, suggest, warn
 from data_pipeline.geodesy import WGS84, as_points, great_circle_km, metric_crs, positions
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.landing.sites import usable_sites
@@ -38,11 +38,13 @@ def read_candidates(
         if points.empty:
             raise InputError("there are none in the region. Use a smaller spacing, or other sites.")
     if prefix:
-        points = _named(points, layers.towns)
+        # Today's stations may be numbered too.
+        points = _named(points, layers.towns, "Site" if existing is None else "New site")
     if existing is None:
         return Candidates(points, [])
     with at("existing:"):
         today = as_points(layers.points(layers.files.input(existing))).to_crs(WGS84)
+    _report_repeats(today)
     # A station that is in both files is one site, with the columns of both.
     apart_km = great_circle_km(positions(points)[:, None], positions(today)[None])
     twins = _with_name(points).iloc[apart_km.argmin(axis=0)].set_axis(today.index)
@@ -55,6 +57,19 @@ def read_candidates(
         new_ids = f"{prefix or 'new'}-" + new_ids
     parts = [today.set_axis(today_ids), _with_name(points).set_axis(new_ids)]
     return Candidates(pd.concat(parts).rename_axis("id"), today_ids.tolist())
+
+
+def _report_repeats(today: gpd.GeoDataFrame) -> None:
+    """A plan would "close" such a station at no loss, and open another."""
+    repeats = today.geometry.to_wkb().duplicated()
+    if repeats.any():
+        warn(
+            "These existing sites stand at the very place of an earlier one: "
+            f"{listed(today.index[repeats])}. Each counts as a base, and moving it loses nothing. "
+            "Remove those that are the same station.",
+            rows=today[repeats],
+            name="existing_repeated",
+        )
 
 
 def _points(
@@ -83,9 +98,9 @@ def _inside(cells: gpd.GeoDataFrame, region: gpd.GeoDataFrame) -> gpd.GeoDataFra
     return points.iloc[np.unique(inside)].to_crs(WGS84)
 
 
-def _named(points: gpd.GeoDataFrame, towns: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame:
+def _named(points: gpd.GeoDataFrame, towns: gpd.GeoDataFrame | None, word: str) -> gpd.GeoDataFrame:
     """Call each unnamed site after the town nearby, which tells a planner more than a number."""
-    names = pd.Series("Site " + points.index.astype(str), points.index)
+    names = pd.Series(f"{word} " + points.index.astype(str), points.index)
     if towns is not None and len(towns):
         crs = metric_crs(positions(points))
         near, town = towns.to_crs(crs).sindex.nearest(

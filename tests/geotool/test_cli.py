@@ -65,7 +65,8 @@ def test_check_says_what_it_found_and_writes_nothing(valley, monkeypatch):
 
 
 def test_init_writes_a_study_that_runs_and_overwrites_nothing(tmp_path):
-    assert geotool("init", tmp_path / "mine").exit_code == 0
+    first = geotool("init", tmp_path / "mine")
+    assert first.exit_code == 0 and f'--out "{tmp_path / "mine" / "results"}"' in first.stdout
     again = geotool("init", tmp_path / "mine")
     assert again.exit_code == 2 and "already holds" in again.stderr
     assert (

@@ -76,6 +76,16 @@ class Job(ABC):
     def run(self) -> Result:
         """Solve."""
 
+    def demand(self) -> tuple[gpd.GeoDataFrame, pd.Series]:
+        """Give the cells and the weights that the `demand` key names."""
+        given = self.layers.inputs
+        if "demand" not in self.table and "population" not in given and "incidents" in given:
+            raise InputError(
+                'needs population. Add population = "..." under [data], or, to plan for the '
+                'incidents, a line `demand = "incidents"` to this plan.'
+            )
+        return self.layers.demand(self.table.get("demand", "population"))
+
     def vehicle(self, name: object) -> Vehicle:
         """Look a vehicle up."""
         check_choice("vehicle", name, self.workspace.vehicles)

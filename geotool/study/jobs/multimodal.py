@@ -49,7 +49,7 @@ class MultimodalJob(Job):
             )
         self.type = self.helicopter(self.table.get("helicopter", "H145"))
         self.flying = self.vehicle(self.type.name).options
-        self.cells, self.weights = self.layers.demand(self.table.get("demand", "population"))
+        self.cells, self.weights = self.demand()
         self.layers.roads(self.scenario)
         self.layers.landing_sites(self.type)
         self.points = {"trauma_centre": self.layers.hospitals}

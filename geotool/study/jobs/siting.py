@@ -37,7 +37,7 @@ class MatrixJob(Job):
             self.layers.landing_sites(self.carrier.helicopter)
         if "max_min" in self.table:
             check_number("max_min", self.table["max_min"], positive=True)
-        self.cells, self.weights = self.layers.demand(self.table.get("demand", "population"))
+        self.cells, self.weights = self.demand()
         return f"{len(self.cells):,} demand cells, by {self.carrier.name}"
 
     def times(self, origins: gpd.GeoDataFrame, scenario: str | None) -> TravelTimes:

@@ -90,3 +90,23 @@ def test_a_layer_in_the_wrong_place_is_refused(valley):
     valley.write_points("stations.gpkg", [-400])
     with pytest.raises(gt.InputError, match=r"\[plans.one\] existing:"):
         gt.check_study(valley.edit(add='existing = "stations.gpkg"'))
+
+
+def test_a_study_with_only_incidents_is_told_how_to_plan_for_them(valley):
+    valley.edit(
+        'population = { path = "homes.gpkg", column = "people" }', 'incidents = "homes.gpkg"'
+    )
+    with pytest.raises(gt.InputError, match='`demand = "incidents"` to this plan'):
+        gt.check_study(valley.study)
+
+
+def test_new_sites_are_not_named_like_numbered_stations(valley, solve):
+    valley.write_points("stations.gpkg", [9.5], id=[2])
+    valley.edit("p = 1", 'p = 2\nexisting = "stations.gpkg"')
+    assert solve()["one"].bases.loc["cell-2", "name"] == "New site 2"
+
+
+def test_existing_sites_at_one_place_are_reported(valley):
+    valley.write_points("stations.gpkg", [9.5, 0.5, 9.5], id=["fire", "west", "police"])
+    with pytest.warns(gt.DataWarning, match="place of an earlier one: '?police"):
+        gt.check_study(valley.edit("p = 1", 'p = 3\nexisting = "stations.gpkg"'))
