@@ -10,6 +10,7 @@ from data_pipeline.errors import InputError as InputError
 from data_pipeline.helicopters import Helicopter as Helicopter
 from data_pipeline.helicopters import get_helicopter as get_helicopter
 from data_pipeline.landing.sites import find_landing_sites as find_landing_sites
+from data_pipeline.read.elevation import Elevation as Elevation
 from data_pipeline.read.elevation import read_elevation as read_elevation
 from data_pipeline.read.facilities import find_facilities as find_facilities
 from data_pipeline.read.incidents import read_incidents as read_incidents
@@ -21,6 +22,7 @@ from data_pipeline.roads.sources import download_roads as download_roads
 from data_pipeline.roads.sources import read_roads as read_roads
 from data_pipeline.travel.air_ground import AirGroundTimes as AirGroundTimes
 from data_pipeline.travel.air_ground import air_ground_times as air_ground_times
+from data_pipeline.travel.calibration import Calibration as Calibration
 from data_pipeline.travel.calibration import calibrate as calibrate
 from data_pipeline.travel.cut_off import find_cut_off as find_cut_off
 from data_pipeline.travel.drive_trips import drive_trips as drive_trips

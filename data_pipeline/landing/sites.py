@@ -19,7 +19,13 @@ from data_pipeline.helicopters import Helicopter, get_helicopter
 from data_pipeline.landing import tags
 from data_pipeline.landing.screening import Screen, Verdict
 from data_pipeline.progress import progress
-from data_pipeline.read.elevation import Elevation, ElevationSource, read_elevation
+from data_pipeline.read.elevation import (
+    Elevation,
+    ElevationSource,
+    check_tiles_near,
+    read_elevation,
+    report_gaps,
+)
 from data_pipeline.read.files import existing_file, local_path
 from data_pipeline.read.flags import read_flags
 from data_pipeline.read.layers import LayerSource, read_layer
@@ -83,8 +89,8 @@ def find_landing_sites(
     lonlat = shapely.get_coordinates(sites.geometry.array)
     sites["height_m"] = np.nan if heights is None else heights.at(lonlat).round()
     if heights is not None:
-        heights.check_near(lonlat, "landing sites")
-        heights.report_gaps(lonlat, sites.index, "landing sites", "Their slope is not checked.")
+        check_tiles_near(heights, lonlat, "landing sites")
+        report_gaps(heights, lonlat, sites.index, "landing sites", "Their slope is not checked.")
     if not sites["usable"].any():
         warn(_none_usable(sites))
     return sites[list(dict.fromkeys([*_COLUMNS, *sites.columns]))]

@@ -173,50 +173,57 @@ class Elevation:
             )
         return heights
 
-    def ground_above(self, height_m: float, outline: Floats, spacing_m: float) -> Iterator[Floats]:
-        """Yield batches of places, at most `spacing_m` apart, that cover all ground above a height.
-
-        Only the blocks around the longitudes and latitudes in `outline` are read.
-        """
-        for tile in self._tiles:
-            pool = max(1, int(spacing_m / tile.pixel_m))
-            split = math.ceil(tile.pixel_m / spacing_m)
-            offsets = ((np.arange(split) + 0.5) / split * pool - 0.5).tolist()
-            for top, left in _blocks_around(tile, outline):
-                heights = self._block(tile, top, left, False)
-                if np.isnan(heights).any():
-                    heights = self._block(tile, top, left, True)
-                high = heights > height_m
-                for axis in (0, 1) if pool > 1 else ():
-                    high = np.logical_or.reduceat(high, np.arange(0, high.shape[axis], pool), axis)
-                row, column = np.nonzero(high)
-                for down in offsets if len(row) else ():
-                    for right in offsets:
-                        yield tile.lonlat(top + row * pool + down, left + column * pool + right)
-
-    def check_near(self, lonlat: Floats, name: str) -> None:
-        """Refuse a model that lies far from all of these places."""
-        west, south, east, north = self.bounds
-        if len(lonlat):
-            tiles = Extent(west, south, east + 360 * (east < west), north)
-            own_name = f"the elevation model {self.paths[0].name}"
-            check_overlap(Extent.of_points(lonlat), tiles, f"the {name}", own_name)
-
-    def report_gaps(self, lonlat: Floats, ids: pd.Index, name: str, effect: str) -> None:
-        """Warn of the places that have no height, and say what `effect` that has."""
-        missing = np.isnan(self.at(lonlat))
-        if missing.any():
-            warn(
-                f"{missing.sum():,} of {len(lonlat):,} {name} lie outside the elevation tiles or "
-                f"in a wide void ({listed(ids[missing], most=4)}). {effect} Add the missing tiles.",
-                rows=gpd.GeoDataFrame(
-                    index=ids[missing], geometry=shapely.points(lonlat[missing]), crs=WGS84
-                ),
-                name=f"{name.replace(' ', '_')}_without_elevation",
-            )
-
 
 ElevationSource: TypeAlias = FilePath | Iterable[FilePath] | Elevation
+
+
+def ground_above(
+    elevation: Elevation, height_m: float, outline: Floats, spacing_m: float
+) -> Iterator[Floats]:
+    """Yield batches of places, at most `spacing_m` apart, that cover all ground above a height.
+
+    Only the blocks around the longitudes and latitudes in `outline` are read.
+    """
+    for tile in elevation._tiles:
+        pool = max(1, int(spacing_m / tile.pixel_m))
+        split = math.ceil(tile.pixel_m / spacing_m)
+        offsets = ((np.arange(split) + 0.5) / split * pool - 0.5).tolist()
+        for top, left in _blocks_around(tile, outline):
+            heights = elevation._block(tile, top, left, False)
+            if np.isnan(heights).any():
+                heights = elevation._block(tile, top, left, True)
+            high = heights > height_m
+            for axis in (0, 1) if pool > 1 else ():
+                high = np.logical_or.reduceat(high, np.arange(0, high.shape[axis], pool), axis)
+            row, column = np.nonzero(high)
+            for down in offsets if len(row) else ():
+                for right in offsets:
+                    yield tile.lonlat(top + row * pool + down, left + column * pool + right)
+
+
+def check_tiles_near(elevation: Elevation, lonlat: Floats, name: str) -> None:
+    """Refuse a model that lies far from all of these places."""
+    west, south, east, north = elevation.bounds
+    if len(lonlat):
+        tiles = Extent(west, south, east + 360 * (east < west), north)
+        own_name = f"the elevation model {elevation.paths[0].name}"
+        check_overlap(Extent.of_points(lonlat), tiles, f"the {name}", own_name)
+
+
+def report_gaps(
+    elevation: Elevation, lonlat: Floats, ids: pd.Index, name: str, effect: str
+) -> None:
+    """Warn of the places that have no height, and say what `effect` that has."""
+    missing = np.isnan(elevation.at(lonlat))
+    if missing.any():
+        warn(
+            f"{missing.sum():,} of {len(lonlat):,} {name} lie outside the elevation tiles or "
+            f"in a wide void ({listed(ids[missing], most=4)}). {effect} Add the missing tiles.",
+            rows=gpd.GeoDataFrame(
+                index=ids[missing], geometry=shapely.points(lonlat[missing]), crs=WGS84
+            ),
+            name=f"{name.replace(' ', '_')}_without_elevation",
+        )
 
 
 def _blocks_around(tile: _Tile, outline: Floats) -> list[tuple[int, int]]:

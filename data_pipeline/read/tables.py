@@ -31,7 +31,7 @@ def read_table(
     required: Sequence[str] = (),
     optional: Sequence[str] = (),
     columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
+    layer: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
@@ -46,13 +46,13 @@ def read_table(
             and come back spelled as here.
         optional: Columns that are matched likewise, but may be absent.
         columns: The file's own name for a column, such as `{"seats": "Capacity"}`.
-        sheet: The sheet of a workbook.
+        layer: The sheet of a workbook.
         encoding: The code page, such as "cp1250", where it is guessed wrongly.
         decimal: "." or ",", for a file in which 1,234 could be read either way.
     """
     expected = [*required, *optional]
     records = load_table(
-        source, expected=expected, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal
+        source, expected=expected, columns=columns, sheet=layer, encoding=encoding, decimal=decimal
     )
     named = named_columns(records.frame, columns, records.source)
     frame = with_standard_names(records.frame, [*expected, *named], named)

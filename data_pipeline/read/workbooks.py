@@ -60,7 +60,7 @@ def _choose_sheet(
     if rivals:
         warn(
             f"Only the sheet {best!r} of {file} was read, not {listed(map(repr, rivals))}. "
-            "Name a sheet with layer= (sheet= for a plain table) to choose."
+            "Name a sheet with layer= to choose."
         )
     return best
 

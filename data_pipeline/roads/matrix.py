@@ -100,7 +100,7 @@ class _Job:
         self.sources, self.targets, self.max_min = sources, targets, max_min
         self.search = Search(
             layout.hierarchy,
-            roads.link_minutes[:, direction],
+            roads._link_minutes[:, direction],
             sources.doors(layout.ends, minutes, leaving=True),
             targets.doors(layout.ends, minutes, leaving=False),
         )

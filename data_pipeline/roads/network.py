@@ -25,6 +25,7 @@ class Roads:
 
     `minutes` has a row for each segment of `layout`: the time along it and the time back, with
     infinity where that is barred. `normal_minutes` holds the same before any damage.
+    What `layout` holds is internal: read the roads with `to_frame`.
     """
 
     layout: Layout
@@ -121,7 +122,7 @@ class Roads:
         return float(self.layout.length_m[guessed].sum()) / max(1000 * self.length_km, 1e-9)
 
     @cached_property
-    def link_minutes(self) -> Floats:
+    def _link_minutes(self) -> Floats:
         """The minutes of the layout's hierarchy at these speeds."""
         return self.layout.hierarchy.weigh(self.minutes)
 

@@ -37,7 +37,7 @@ class Calibration:
     errors: pd.DataFrame
     calls: gpd.GeoDataFrame
 
-    def summary(self) -> str:
+    def finding(self) -> str:
         """Say what was fitted, and how well it predicts."""
         held_out, error = self.calls["held_out"].sum(), self.errors["mean_absolute_min"]
         return (
@@ -48,7 +48,7 @@ class Calibration:
         )
 
     def __repr__(self) -> str:
-        return f"<Calibration: {self.summary()}>"
+        return f"<Calibration: {self.finding()}>"
 
 
 def calibrate(
@@ -56,7 +56,7 @@ def calibrate(
     stations: LayerSource,
     incidents: LayerSource,
     *,
-    observed: str = "response_min",
+    observed_column: str = "response_min",
     station_column: str | None = None,
     held_out: float = 0.25,
     off_road_kmh: float = WALKING_KMH,
@@ -68,14 +68,14 @@ def calibrate(
     predicts the median response.
 
     Args:
-        observed: The incidents' column of response times, in minutes.
+        observed_column: The incidents' column of response times, in minutes.
         station_column: Their column with the id of the station that answered. Without it, each
             call is taken to be answered from the quickest station.
         held_out: The share of calls, drawn by `seed`, on which the error is measured instead.
     """
     off_road_kmh = check_number("off_road_kmh", off_road_kmh, positive=True)
     roads, stations, incidents = read_roads(roads), read_layer(stations), read_layer(incidents)
-    observed_min = _minutes(_column(incidents, observed, "observed"))
+    observed_min = _minutes(_column(incidents, observed_column, "observed_column"))
     trips = _trips(roads, stations, incidents, station_column, off_road_kmh)
     usable = _usable(incidents, observed_min, np.isfinite(trips.road_min.min(axis=0)))
     trips, observed_min = trips.to(usable), observed_min[usable]

@@ -53,13 +53,13 @@ _NO_ROUTE_FROM = 2e6
 
 
 def read_times(
-    path: TableSource,
+    source: TableSource,
     *,
     units: str | None = None,
     columns: Mapping[str, str] | None = None,
     origins: LayerSource | None = None,
     destinations: LayerSource | None = None,
-    sheet: str | None = None,
+    layer: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> TravelTimes:
@@ -74,26 +74,26 @@ def read_times(
             seconds for OSRM's JSON, and otherwise minutes.
         columns: A long table's own names for "origin", "destination" and "time".
         origins, destinations: The layers, matched by id, so that a plan can draw itself.
-        sheet, encoding, decimal: As in `read_table`.
+        layer, encoding, decimal: As in `read_points`.
     """
     if units is not None:
         check_choice("units", units, _UNITS_PER_MINUTE)
-    file = None if isinstance(path, pd.DataFrame) else existing_file(path)
+    file = None if isinstance(source, pd.DataFrame) else existing_file(source)
     if file is not None and is_saved_times(file):
         times = load_times(file)
     elif file is not None and content_suffix(file) == ".json":
         times = _from_osrm(file, units or "seconds", origins, destinations)
     elif file is not None and content_suffix(file) in _LAYER_SUFFIXES:
-        frame = read_vector_file(file, sheet, encoding)
+        frame = read_vector_file(file, layer, encoding)
         rows = pd.RangeIndex(1, len(frame) + 1)
         times = _from_table(Records(frame, str(file), rows, from_file=True), columns, units)
     else:
         expected = [name for names in _USUAL_NAMES.values() for name in names]
         records = load_table(
-            path,
+            source,
             expected=expected,
             columns=columns,
-            sheet=sheet,
+            sheet=layer,
             encoding=encoding,
             decimal=decimal,
         )

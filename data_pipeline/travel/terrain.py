@@ -9,7 +9,7 @@ import numpy as np
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.errors import InputError
 from data_pipeline.geodesy import EARTH_RADIUS_KM
-from data_pipeline.read.elevation import Elevation
+from data_pipeline.read.elevation import Elevation, ground_above
 from data_pipeline.travel.tiles import to_lonlat, unit_vectors
 
 _MOST_CELLS_ACROSS = 1200
@@ -104,7 +104,7 @@ class Terrain:
 
     def _high_ground(self, area: Floats) -> Iterator[Floats]:
         # At this spacing every cell holds a place, however the tiles are turned.
-        return self._elevation.ground_above(self._ceiling_m, area, 0.7 * self.cell_m)
+        return ground_above(self._elevation, self._ceiling_m, area, 0.7 * self.cell_m)
 
     def _block_high_ground(self) -> None:
         area = _mesh(self._box)

@@ -130,6 +130,16 @@ def as_travel_times(times: TimesLike) -> TravelTimes:
     """Accept a TravelTimes, a labelled DataFrame, or an array whose ids are its positions."""
     if isinstance(times, TravelTimes):
         return times
+    if np.ma.is_masked(times):
+        raise InputError(
+            "Some travel times are masked. If they are unreachable, pass times.filled(np.inf)."
+        )
+    types = times.dtypes if isinstance(times, pd.DataFrame) else [getattr(times, "dtype", None)]
+    if any(map(pd.api.types.is_bool_dtype, types)):
+        raise InputError(
+            "The travel times are True and False. Pass minutes; for a table of who reaches whom, "
+            "np.where(reaches, 0, np.inf)."
+        )
     try:
         if sparse.issparse(times):
             minutes = sparse.csr_array(times, dtype=float)

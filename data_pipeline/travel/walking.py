@@ -13,7 +13,13 @@ import shapely
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import check_number
 from data_pipeline.geodesy import WGS84, line_km
-from data_pipeline.read.elevation import Elevation, ElevationSource, read_elevation
+from data_pipeline.read.elevation import (
+    Elevation,
+    ElevationSource,
+    check_tiles_near,
+    read_elevation,
+    report_gaps,
+)
 from data_pipeline.read.layers import LayerSource
 from data_pipeline.read.limits import check_matrix_size
 from data_pipeline.read.places import check_overlap
@@ -125,9 +131,11 @@ def _prepare(
 def check_heights(elevation: Elevation | None, starts: Places, ends: Places, effect: str) -> None:
     """Refuse an elevation model that lies elsewhere, and report the places that it leaves out."""
     if elevation is not None:
-        elevation.check_near(np.vstack([starts.lonlat, ends.lonlat]), "origins and destinations")
+        check_tiles_near(
+            elevation, np.vstack([starts.lonlat, ends.lonlat]), "origins and destinations"
+        )
         for places in starts, ends:
-            elevation.report_gaps(places.lonlat, places.layer.index, places.name, effect)
+            report_gaps(elevation, places.lonlat, places.layer.index, places.name, effect)
 
 
 def read_paths(paths: RoadSource | None, places: Places) -> Roads | None:

@@ -100,7 +100,9 @@ class Plan(Result):
             return f"{subject} no {self.demand_label}"
         share = f"{percent(summary['covered_share'])} of {self.demand_label}"
         if self.within_min is not None:
-            return f"{subject} {share} within {self.within_min:g} minutes"
+            is_worst = self.scenario and self.scenario == summary.get("worst_scenario")
+            case = " in the worst scenario" if is_worst else ""
+            return f"{subject} {share} within {self.within_min:g} minutes{case}"
         return (
             f"{subject} {share} in {summary['mean_min']:.1f} minutes on average, "
             f"{summary['max_min']:.1f} at worst"

@@ -23,10 +23,11 @@ _NEARBY_M = 5000
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The candidate points, and the ids of those that exist today."""
+    """The candidate points, the ids of those that exist today, and whether we made the rest."""
 
     points: gpd.GeoDataFrame
     existing: list[Hashable]
+    generated: bool
 
 
 def read_candidates(
@@ -41,7 +42,7 @@ def read_candidates(
         # Today's stations may be numbered too.
         points = _named(points, layers.towns, "Site" if existing is None else "New site")
     if existing is None:
-        return Candidates(points, [])
+        return Candidates(points, [], bool(prefix))
     with at("existing:"):
         today = as_points(layers.points(layers.files.input(existing))).to_crs(WGS84)
     _report_repeats(today)
@@ -56,7 +57,7 @@ def read_candidates(
     if prefix or new_ids.isin(today_ids).any():
         new_ids = f"{prefix or 'new'}-" + new_ids
     parts = [today.set_axis(today_ids), _with_name(points).set_axis(new_ids)]
-    return Candidates(pd.concat(parts).rename_axis("id"), today_ids.tolist())
+    return Candidates(pd.concat(parts).rename_axis("id"), today_ids.tolist(), bool(prefix))
 
 
 def _report_repeats(today: gpd.GeoDataFrame) -> None:

@@ -36,6 +36,9 @@ def read_layers(workspace: Workspace) -> dict[str, str]:
             f"{roads.length_km:,.0f} km, {roads.guessed_share:.0%} of them with a speed guessed "
             "from the class of road"
         )
+        factor = layers.inputs["roads"].options.get("speed_factor", 1)
+        if factor != 1:
+            found["Roads"] += f"; all speeds are multiplied by {factor:g}"
         for scenario in layers.scenarios:
             layers.roads(scenario)
     if layers.elevation:

@@ -101,8 +101,8 @@ _CHOICES: dict[tuple[str, object], str] = {
     ("candidates", "landing_sites"): "A base may stand at any usable landing site",
     ("skip_unreachable", True): "Demand that no site can reach is left out",
     ("night", True): "It flies by night, and so needs larger landing sites",
-    ("failed_bridges", True): "Every bridge is closed",
-    ("failed_tunnels", True): "Every tunnel is closed",
+    ("failed_bridges", True): "Every bridge that the road data marks is closed",
+    ("failed_tunnels", True): "Every tunnel that the road data marks is closed",
 }
 # Entries of inner tables, which read as part of a sentence.
 _PHRASES = {

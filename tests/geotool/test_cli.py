@@ -38,6 +38,7 @@ def test_a_useless_folder_is_refused_before_the_study_is_read(valley):
 
 
 def test_a_scheduler_that_does_not_answer_is_named_before_any_plan(valley):
+    pytest.importorskip("distributed")  # First, or undoing the setting would drop its defaults.
     dask = pytest.importorskip("dask")
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         closed.bind(("127.0.0.1", 0))

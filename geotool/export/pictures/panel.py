@@ -133,7 +133,9 @@ def _draw_demand(axes: Axes, layer: Layer, dots: DotScale) -> None:
         shown = np.flatnonzero(rows & lived_in)
         shown = shown[np.argsort(-layer.weights[shown], kind="stable")]
         diameters = dots.diameters_pt(layer.weights[shown], look)
-        marks = _scatter(axes, layer.centres[shown], look, diameters, _DOTS + look.alarm / 2)
+        # The crosses of those who are cut off lie over the closed roads that did it.
+        zorder = _DOTS + (0.9 if look.shape == "cross" else look.alarm / 2)
+        marks = _scatter(axes, layer.centres[shown], look, diameters, zorder)
         marks.set_linewidth(np.where(diameters > 3.7, 0.3, 0).tolist() or 0)
         marks.set_rasterized(bool(lived_in.sum() > _MOST_VECTOR_SHAPES))
         if look.alarm and ringed and look.shape == "circle":

@@ -121,7 +121,9 @@ def _by_label(series: pd.Series, ids: pd.Index, name: str) -> pd.Series:
     if series.index.has_duplicates:
         repeated = series.index[series.index.duplicated()].unique()
         raise InputError(f"{name} has several values for {listed(repeated)}. Keep one for each id.")
-    missing, unknown = ids[~ids.isin(series.index)], series.index[~series.index.isin(ids)]
+    missing = ids[~ids.isin(series.index)]
+    # A zero outside the matrix, such as an empty cell's, loses nothing.
+    unknown = series.index[~(series.index.isin(ids) | series.isin([0]).to_numpy())]
     if len(missing):
         raise InputError(
             f"{name} has no value for {listed(map(repr, missing))}; its own ids are "

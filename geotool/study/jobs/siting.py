@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Any
 
 import geopandas as gpd
@@ -11,7 +12,15 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools
-from data_pipeline.errors import InfeasibleError, InputError, check_choice, check_number, warn
+from data_pipeline.doubts import collected
+from data_pipeline.errors import (
+    DataWarning,
+    InfeasibleError,
+    InputError,
+    check_choice,
+    check_number,
+    warn,
+)
 from data_pipeline.travel.times import TravelTimes
 from geotool.export.pictures.charts import plot_trade_off
 from geotool.results.plan import Plan
@@ -112,6 +121,19 @@ class SitingJob(MatrixJob):
         if not isinstance(entry, dict):
             raise InputError(f"{key} takes a table, such as {key} = {{ ... }}, not {entry!r}.")
         return entry
+
+    def times(self, origins: gpd.GeoDataFrame, scenario: str | None) -> TravelTimes:
+        with collected() as doubts:
+            times = super().times(origins, scenario)
+            doubts[:] = filterfalse(self._is_only_wilderness, doubts)
+        return times
+
+    def _is_only_wilderness(self, doubt: DataWarning) -> bool:
+        """A grid of candidates always has some far from any road, which is no fault in the data."""
+        if doubt.rows is None or doubt.name != "origins_far_from_roads":
+            return False
+        own = doubt.rows.index.isin(self.candidates.existing)
+        return self.candidates.generated and not own.any()
 
     def matrix(self) -> Any:
         """Give the model's first argument."""

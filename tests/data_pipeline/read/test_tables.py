@@ -73,7 +73,7 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_columns(tmp_path):
     table = read_table(tmp_path / "t.xlsx", required=["id", "cost"])
     assert table.to_dict("list") == {"id": ["007", "008"], "cost": [1.234, 2.5]}
     with pytest.raises(InputError, match="Did you mean 'Data'"):
-        read_table(tmp_path / "t.xlsx", sheet="Date")
+        read_table(tmp_path / "t.xlsx", layer="Date")
 
 
 def test_ids_are_kept_as_given(saved):
@@ -144,7 +144,10 @@ def test_a_missing_file_suggests_its_neighbour(saved):
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("t.csv.gz", gzip.compress(CLEAN.encode())[:-12]), ("t.xlsx", b"PK\x03\x04 and no more")],
+    [
+        ("t.csv.gz", gzip.compress(CLEAN.encode(), mtime=0)[:-12]),
+        ("t.xlsx", b"PK\x03\x04 and no more"),
+    ],
 )
 def test_a_truncated_file_is_refused(saved, name, content):
     with pytest.raises(InputError, match="cut short"):

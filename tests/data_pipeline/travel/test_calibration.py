@@ -42,12 +42,12 @@ def test_the_error_comes_from_calls_that_the_fit_never_saw(roads, calls):
     assert held_out.sum() == 120
     assert fit.turnout_min == pytest.approx(1.5, abs=1e-3)
     assert fit.errors.loc["fitted"].tolist() == pytest.approx([7, 7, 7, -7], abs=1e-3)
-    assert "On 120 other calls the mean absolute error is 7.00 min" in fit.summary()
+    assert "On 120 other calls the mean absolute error is 7.00 min" in fit.finding()
 
 
 def test_the_station_that_answered_may_be_named(roads, calls):
     calls = calls.assign(unit="west", took=pd.to_timedelta(2.3 + KM / 1.25, unit="min"))
-    fit = calibrate(roads, STATIONS, calls, observed="took", station_column="unit")
+    fit = calibrate(roads, STATIONS, calls, observed_column="took", station_column="unit")
     assert (fit.turnout_min, fit.speed_factor) == pytest.approx((2, 1.25), abs=1e-3)
 
 
@@ -65,7 +65,7 @@ def test_times_that_ignore_distance_are_doubted(roads, calls):
 @pytest.mark.parametrize(
     ("count", "options", "message"),
     [
-        (200, {"observed": "response"}, "Did you mean 'response_min'"),
+        (200, {"observed_column": "response"}, "Did you mean 'response_min'"),
         (200, {"held_out": 1}, "Leave some on each side"),
         (200, {"station_column": "response_min"}, "not in the stations' index"),
         (5, {}, "at least 10"),

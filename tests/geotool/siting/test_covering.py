@@ -342,3 +342,27 @@ def test_nested_ids_are_named_in_the_error():
 def test_a_share_of_zero_is_not_suggested():
     with pytest.raises(InfeasibleError, match=r"add sites\.$"):
         set_cover(ON_A_LINE + 1, within_min=0.5)
+
+
+def test_a_matrix_that_is_not_minutes_is_refused():
+    minutes = np.array([[1.0, 9.0], [9.0, 1.0]])
+    for reaches in minutes < 5, pd.DataFrame(minutes < 5), sparse.csr_array(minutes < 5):
+        with pytest.raises(InputError, match="True and False"):
+            max_cover(reaches, p=1, within_min=5)
+    with pytest.raises(InputError, match="masked"):
+        max_cover(np.ma.masked_greater(minutes, 5), p=1, within_min=5)
+
+
+def test_only_weights_of_zero_may_lie_outside_the_matrix():
+    minutes = pd.DataFrame([[1.0, 9.0]], columns=["a", "b"])
+    assert max_cover(minutes, {"b": 2, "empty": 0, "a": 3}, p=1, within_min=5).objective == 3
+    with pytest.raises(InputError, match="'lost', which are not in the matrix"):
+        max_cover(minutes, {"b": 2, "lost": 1, "a": 3}, p=1, within_min=5)
+
+
+def test_a_robust_finding_says_when_it_is_of_the_worst_scenario():
+    scenarios = {"calm": [[1, 1]], "storm": [[1, 9]]}
+    worst = robust_cover(scenarios, p=1, within_min=5)
+    assert worst.finding().endswith("50% of places within 5 minutes in the worst scenario")
+    likely = robust_cover(scenarios, p=1, within_min=5, probabilities=[0.9, 0.1])
+    assert likely.finding().endswith("within 5 minutes")

@@ -25,7 +25,7 @@ def test_the_report_states_a_study_in_sentences(valley, monkeypatch):
         ({"costs": {"helicopter": "rent"}}, "Costs: helicopter (rent)."),
         ({"sites": {"plan": "one"}}, "The bases come from the plan one."),
         ({"existing": {"path": "C:\\me/old.csv"}}, "Existing sites: old.csv."),
-        ({"failed_bridges": True}, "Every bridge is closed."),
+        ({"failed_bridges": True}, "Every bridge that the road data marks is closed."),
         ({"failed_bridges": 0.07}, "Each bridge has a 7% chance of closing."),
         ({"speed_factor": [[0, 0.3], [60, 1]]}, "Speed factor: (0, 0.3), (60, 1)."),
         ({"budget": 7_500_000}, "The budget is 7,500,000."),

@@ -1,10 +1,12 @@
 import json
+import warnings
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
+import shapely
 
 import geotool as gt
 from geotool.study import files, vehicles
@@ -203,3 +205,23 @@ def test_bad_rows_are_written_to_the_results(valley):
     with pytest.warns(gt.DataWarning, match="calls.csv"):
         gt.run_study(valley.study, out=valley.out)
     assert gt.read_table(valley.out / "bad_rows.csv")["row"].tolist() == [4, 6]
+
+
+def test_only_the_users_own_sites_are_reported_far_from_roads(valley, solve):
+    valley.write("region.gpkg", [shapely.box(500_000, 5_000_000, 510_000, 5_004_000)])
+
+    def far_sites():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            solve()
+        doubts = [each.message for each in caught if each.category is gt.DataWarning]
+        return [d.rows.index for d in doubts if d.name == "origins_far_from_roads"]
+
+    assert far_sites() == []
+    valley.write("stations.gpkg", gpd.points_from_xy([505_000], [5_003_200]), id=["hill"])
+    valley.edit(add='existing = "stations.gpkg"')
+    assert "hill" in far_sites()[0]
+
+
+def test_the_report_states_a_factor_on_all_speeds(valley):
+    valley.edit('speed_column = "kmh"', 'speed_column = "kmh", speed_factor = 0.8')
+    assert gt.check_study(valley.study)["Roads"].endswith("all speeds are multiplied by 0.8")
