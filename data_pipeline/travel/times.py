@@ -134,7 +134,11 @@ def as_travel_times(times: TimesLike) -> TravelTimes:
         raise InputError(
             "Some travel times are masked. If they are unreachable, pass times.filled(np.inf)."
         )
-    types = times.dtypes if isinstance(times, pd.DataFrame) else [getattr(times, "dtype", None)]
+    types = (
+        times.dtypes.unique()
+        if isinstance(times, pd.DataFrame)
+        else [getattr(times, "dtype", None)]
+    )
     if any(map(pd.api.types.is_bool_dtype, types)):
         raise InputError(
             "The travel times are True and False. Pass minutes; for a table of who reaches whom, "

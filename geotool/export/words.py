@@ -72,6 +72,11 @@ def heading(name: object) -> str:
     return text[:1].upper() + text[1:]
 
 
+def joined(*notes: str) -> str:
+    """Put notes on one line, and leave out the empty ones."""
+    return " · ".join(filter(None, notes))
+
+
 def quoted(name: object) -> str:
     """Name a plan within a sentence: `add_three` as 'add three'."""
     return f"'{name}'".replace("_", " ")

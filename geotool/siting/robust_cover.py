@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pulp
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, check_count, listed
 from data_pipeline.travel.times import TimesLike, TravelTimes, as_travel_times
 from geotool.results.plan import Plan
@@ -18,7 +17,7 @@ from geotool.siting.common.answer import make_plan, nearest_service
 from geotool.siting.common.covering import (
     best_choice,
     build_cover,
-    obey,
+    finish_choice,
     searching,
     share_of,
     warn_if_pointless,
@@ -29,13 +28,10 @@ from geotool.siting.common.settings import settle
 from geotool.siting.max_cover import formulate as formulate_max_cover
 from geotool.solver.covering.cover import Cover, mix
 from geotool.solver.covering.formulation import Formulation, Found
-from geotool.solver.covering.reductions import merge_points
-from geotool.solver.covering.site_limits import SiteLimits
-from geotool.solver.covering.ties import Response, break_ties
+from geotool.solver.covering.ties import Response
 from geotool.solver.covering.worst import maximise_worst
 from geotool.solver.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.milp import Solver, add_variables, scale_of, total
-from geotool.solver.settings import Settings
 
 
 def robust_cover(
@@ -91,7 +87,8 @@ def robust_cover(
             [(m.minutes, share * first.weights) for m, share in zip(matrices, shares, strict=True)]
         )
         if chances is None:
-            best = _best_in_worst_case(covers, response, settings)
+            found = maximise_worst(covers, formulate, searching(settings))
+            best = finish_choice(found, covers, response, formulate, settings)
         else:
             best = best_choice(mixed, response, formulate_max_cover, settings)
         return _describe(problems, names, chances, best, within_min)
@@ -111,20 +108,6 @@ def formulate(covers: Sequence[Cover], deadline: Deadline) -> Formulation:
         for point, near in enumerate(cover.in_reach(is_open, deadline)):
             model += total(near) >= covered[point]
     return Formulation(model, is_open, is_open, scale)
-
-
-def _best_in_worst_case(covers: Sequence[Cover], response: Response, settings: Settings) -> Found:
-    found = maximise_worst(covers, formulate, searching(settings))
-
-    def quickest(units: Ints, limits: SiteLimits | None = None) -> Ints:
-        worst = min(cover.worth(units) for cover in covers)
-        return break_ties(units, [(cover, worst) for cover in covers], response, settings, limits)
-
-    units, bound = quickest(found.units), found.bound
-    if settings.hook:
-        whole = [merge_points(cover) for cover in covers]
-        units, bound = obey(partial(formulate, whole), whole, quickest, settings, units, bound)
-    return Found(units, min(cover.worth(units) for cover in covers), bound)
 
 
 def _matched(scenarios: Mapping[str, TimesLike]) -> list[TravelTimes]:

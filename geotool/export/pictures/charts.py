@@ -27,6 +27,7 @@ from geotool.export.words import (
     column_percent,
     counted,
     heading,
+    joined,
     percent,
     shortened,
     time_measured,
@@ -108,9 +109,9 @@ def plot_minutes(
     notes = simulated_notes(named.values())
     if len(named) == 1:
         finding = _minutes_title(*curves[0], label, summaries[0].get("model"))
-        figure, axes = new_chart(title or finding, _joined(setting(summaries[0]), *notes))
+        figure, axes = new_chart(title or finding, joined(setting(summaries[0]), *notes))
     else:
-        figure, axes = new_chart(title or comparison_title(named), _joined(*notes))
+        figure, axes = new_chart(title or comparison_title(named), joined(*notes))
     # The last few remote people must not squeeze everyone else into a corner.
     slow = max(minutes[np.searchsorted(shares, 0.95 * shares[-1])] for minutes, shares in curves)
     end = max(1.2 * slow, 1.3 * max(limits, default=0)) or 1.0
@@ -148,10 +149,6 @@ def study_pictures(results: Mapping[str, Result]) -> dict[str, Figure]:
     labels = {plan.summary().get("demand_label") for plan in plans.values()}
     comparable = len(labels) == 1 and 1 < len(plans) <= len(palette.SERIES)
     return {"minutes_compared": plot_minutes(plans)} if comparable else {}
-
-
-def _joined(*notes: str) -> str:
-    return " · ".join(filter(None, notes))
 
 
 def _note(
@@ -209,7 +206,7 @@ def plot_loads(
     cut = f"The busiest {len(shown)} of {len(bases)} bases" if len(bases) > len(shown) else ""
     figure, axes = new_chart(
         title or finding,
-        _joined(setting(summary), cut, *simulated_notes([plan])),
+        joined(setting(summary), cut, *simulated_notes([plan])),
         height_in=0.35 + 0.26 * max(len(shown), 2),
         left_in=0.45 + 0.072 * max(map(len, names), default=0),
     )
@@ -287,4 +284,4 @@ def _trade_off_notes(table: pd.DataFrame, infeasible: int) -> str:
         f"{counted(unproven, 'plan')} not proven optimal" if unproven else "",
         f"No plan is possible for {counted(infeasible, 'value')}" if infeasible else "",
     ]
-    return _joined(*notes)
+    return joined(*notes)

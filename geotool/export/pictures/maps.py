@@ -34,7 +34,7 @@ from geotool.export.pictures.style import (
 from geotool.export.scene import Layer, can_map, credits_of, frame_results, layers_of, setting
 from geotool.export.tables import is_layer
 from geotool.export.terrain import relief
-from geotool.export.words import counted, heading, shortened
+from geotool.export.words import counted, heading, joined, shortened
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
@@ -109,7 +109,7 @@ def plan_pictures(plan: Result) -> dict[str, Figure]:
         if core := _crowded_core(panel, frame):
             detail, title = replace(panel, is_detail=True), plan.finding()
             note = "Detail of the most crowded part. The shares are those of the whole area."
-            note = " · ".join(filter(None, (setting(plan.summary()), note)))
+            note = joined(setting(plan.summary()), note)
             pictures["map_detail"] = _draw([detail], core, title, note)
         if "mode" in demand and "demand" in panel.layers:
             by_mode = panel.themed(modes_theme(demand))

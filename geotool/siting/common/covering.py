@@ -109,15 +109,32 @@ def best_choice(
 ) -> Found:
     """Find the choice that is worth most and, among equals, the one that responds soonest."""
     found = maximise(cover, formulate, searching(settings))
+    return finish_choice(
+        found, [cover], response, lambda whole, deadline: formulate(whole[0], deadline), settings
+    )
+
+
+def finish_choice(
+    found: Found,
+    covers: Sequence[Cover],
+    response: Response,
+    formulate: Callable[[Sequence[Cover], Deadline], Formulation],
+    settings: Settings,
+) -> Found:
+    """Break ties and obey the analyst, where a choice counts for its least worth among `covers`."""
+
+    def worth(units: Ints) -> float:
+        return min(cover.worth(units) for cover in covers)
 
     def quickest(units: Ints, limits: SiteLimits | None = None) -> Ints:
-        return break_ties(units, [(cover, cover.worth(units))], response, settings, limits)
+        floor = worth(units)
+        return break_ties(units, [(cover, floor) for cover in covers], response, settings, limits)
 
     units, bound = quickest(found.units), found.bound
     if settings.hook:
-        whole = merge_points(cover)
-        units, bound = obey(partial(formulate, whole), [whole], quickest, settings, units, bound)
-    return Found(units, cover.worth(units), bound)
+        whole = [merge_points(cover) for cover in covers]
+        units, bound = obey(partial(formulate, whole), whole, quickest, settings, units, bound)
+    return Found(units, worth(units), bound)
 
 
 def obey(
