@@ -40,7 +40,9 @@ def transform(xy: Floats, source: CrsLike, target: CrsLike = WGS84) -> Floats:
 def in_space_km(lonlat: Floats) -> Floats:
     """Give x, y and z from the Earth's centre, in which 180° and the poles are nothing special."""
     lon, lat = np.radians(lonlat).T
-    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    unit: Floats = np.column_stack(
+        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    )
     return EARTH_RADIUS_KM * unit
 
 
@@ -85,7 +87,7 @@ class Extent:
     @property
     def centre(self) -> Floats:
         """The longitude and latitude of the middle."""
-        return np.array([self.west + self.east, self.south + self.north]) / 2
+        return np.array([(self.west + self.east) / 2, (self.south + self.north) / 2])
 
     @property
     def diagonal_km(self) -> float:

@@ -102,7 +102,11 @@ def _datasets(file: Path, encoding: str | None) -> Sequence[str | bytes]:
 
 def _list_layers(datasets: Sequence[str | bytes]) -> dict[str, tuple[str | bytes, str]]:
     """Give each layer's dataset and name, passing over tables such as saved styles."""
-    found = [(dataset, *each) for dataset in datasets for each in pyogrio.list_layers(dataset)]
+    found = [
+        (dataset, name, geometry_type)
+        for dataset in datasets
+        for name, geometry_type in pyogrio.list_layers(dataset)
+    ]
     spatial = [each for each in found if each[2] is not None] or found
     labels = column_names([name for _, name, _ in spatial])
     return {label: each[:2] for label, each in zip(labels, spatial, strict=True)}

@@ -84,7 +84,7 @@ class MatrixLegs(Legs):
         spots = pd.MultiIndex.from_arrays([_locations(casualties), walks])
         casualty_place, sites = spots.factorize()
         super().__init__(casualty_place, vehicles, hospitals, flying)
-        self._rides = {}
+        self._rides: dict[str, Floats] = {}
         names = np.array(
             [*sites.get_level_values(0), *_locations(hospitals), *_locations(vehicles)],
             dtype=object,
