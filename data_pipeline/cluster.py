@@ -3,7 +3,7 @@
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,6 +13,8 @@ from data_pipeline.errors import GeotoolError, InputError
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+_CONNECTION_TRIES = 5
 
 
 def map_tasks(
@@ -60,14 +62,26 @@ def connected(client: Any) -> Iterator[Any]:
         return
     if not isinstance(client, str):
         raise InputError(f"client must be a Dask Client or a scheduler's address, not {client!r}.")
-    try:
-        own = Client(client, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {client} ({error}). Check the address."
-        ) from error
-    with own:
+    with _connect(client) as own:
         yield own
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+
+    for _ in range(_CONNECTION_TRIES):
+        try:
+            # Dask's greeting fails an assertion if another client cancels work at that moment.
+            with suppress(AssertionError):
+                return Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Check the address."
+            ) from error
+    raise GeotoolError(
+        f"The Dask scheduler at {address} gave an unexpected greeting {_CONNECTION_TRIES} times. "
+        "Run again when it is less busy, and check that it has the same version of Dask."
+    )
 
 
 def _run_on_cluster(
@@ -91,13 +105,16 @@ def _run_on_cluster(
         }
     try:
         for future in as_completed(waiting, loop=client.loop):
-            receive(waiting.pop(future), future.result())
+            receive(waiting[future], future.result())
+            del waiting[future]
     except KilledWorker as error:
         raise GeotoolError(
             "One task ended several Dask workers in turn. Give each worker more memory."
         ) from error
     finally:
-        client.cancel([*waiting, loaded])
+        if waiting:  # Every client hears of a cancellation, so finished work is only let go.
+            client.cancel(list(waiting))
+        loaded.release()
 
 
 def _call(function: Callable[[Shared, Item], Outcome], item: Item, shared: Shared) -> Outcome:

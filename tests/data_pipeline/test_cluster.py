@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from data_pipeline.cluster import map_tasks
-from data_pipeline.errors import InputError
+from data_pipeline.errors import GeotoolError, InputError
 from data_pipeline.roads import matrix
 from data_pipeline.travel import driving
 from data_pipeline.travel.driving import drive_times, sweep_scenarios
@@ -34,6 +34,39 @@ def test_outcomes_keep_the_order_of_their_items(client):
     for where in None, client, client.scheduler.address:
         assert map_tasks(pow, range(6), shared=2, client=where) == [1, 2, 4, 8, 16, 32]
         assert map_tasks(pow, [], shared=2, client=where) == []
+
+
+@pytest.fixture
+def interrupt_greetings(client):
+    """Have the scheduler announce a cancellation just as it greets each of the next clients."""
+
+    class Interrupter(distributed.SchedulerPlugin):
+        def __init__(self, count):
+            self.count = count
+
+        def add_client(self, scheduler, client):
+            if self.count:
+                self.count -= 1
+                news = {"op": "cancelled-keys", "keys": []}
+                scheduler.loop.add_callback(scheduler.report, news, client=client)
+
+    scheduler = client.cluster.scheduler
+    yield lambda count: scheduler.add_plugin(Interrupter(count), name="interrupter")
+    scheduler.remove_plugin("interrupter")
+
+
+def test_a_busy_scheduler_is_called_again(client, interrupt_greetings):
+    interrupt_greetings(1)
+    assert map_tasks(pow, range(3), shared=2, client=client.scheduler.address) == [1, 2, 4]
+
+
+def test_a_greeting_that_always_fails_is_explained(client, monkeypatch):
+    def broken(self, *args, **options):
+        raise AssertionError
+
+    monkeypatch.setattr(distributed.Client, "start", broken)
+    with pytest.raises(GeotoolError, match="Run again"):
+        map_tasks(pow, range(3), shared=2, client=client.scheduler.address)
 
 
 def test_the_error_of_a_task_reaches_the_caller(client):
