@@ -3,7 +3,7 @@
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -71,9 +71,9 @@ def _connect(address: str) -> Any:
 
     for _ in range(_CONNECTION_TRIES):
         try:
-            # Dask's greeting fails an assertion if another client cancels work at that moment.
-            with suppress(AssertionError):
-                return Client(address, set_as_default=False)
+            return Client(address, set_as_default=False)
+        except AssertionError:
+            continue  # Dask's greeting fails when another client cancels work at that moment.
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). Check the address."

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geotool.export.scene import setting
-from geotool.export.words import TO_HOSPITAL, counted, heading, percent, quoted, time_measured
+from geotool.export.words import (
+    TO_HOSPITAL,
+    counted,
+    heading,
+    joined,
+    percent,
+    quoted,
+    time_measured,
+)
 
 if TYPE_CHECKING:
     from geotool.results.result import Result
@@ -96,7 +104,7 @@ def map_subtitle(result: Result) -> str:
     if average and _never_reached(summary):
         average += " among those reached"
     parts = setting(summary), _changes(result), _left_out(summary), average, _proof(summary)
-    return " · ".join(heading(part) for part in (*parts, _caution(summary)) if part)
+    return joined(*map(heading, (*parts, _caution(summary))))
 
 
 def explain(result: Result) -> list[str]:

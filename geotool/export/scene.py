@@ -20,7 +20,7 @@ from geotool.export.shapes import AREAS, Shapes, dimension
 from geotool.export.tables import is_layer
 from geotool.export.terrain import road_layers
 from geotool.export.themes import theme_for
-from geotool.export.words import heading
+from geotool.export.words import heading, joined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -229,4 +229,4 @@ def setting(summary: Mapping[str, Any]) -> str:
     if vehicle in HELICOPTERS:
         vehicle = f"helicopter {vehicle}"
     parts = [vehicle and heading(vehicle), scenario and f"Scenario: {scenario}".replace("_", " ")]
-    return " · ".join(part for part in parts if part)
+    return joined(*parts)

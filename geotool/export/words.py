@@ -72,7 +72,7 @@ def heading(name: object) -> str:
     return text[:1].upper() + text[1:]
 
 
-def joined(*notes: str) -> str:
+def joined(*notes: str | None) -> str:
     """Put notes on one line, and leave out the empty ones."""
     return " · ".join(filter(None, notes))
 

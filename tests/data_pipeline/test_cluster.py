@@ -36,27 +36,14 @@ def test_outcomes_keep_the_order_of_their_items(client):
         assert map_tasks(pow, [], shared=2, client=where) == []
 
 
-@pytest.fixture
-def interrupt_greetings(client):
-    """Have the scheduler announce a cancellation just as it greets each of the next clients."""
-
-    class Interrupter(distributed.SchedulerPlugin):
-        def __init__(self, count):
-            self.count = count
-
+def test_a_busy_scheduler_is_called_again(client):
+    class InterruptOneGreeting(distributed.SchedulerPlugin):
         def add_client(self, scheduler, client):
-            if self.count:
-                self.count -= 1
-                news = {"op": "cancelled-keys", "keys": []}
-                scheduler.loop.add_callback(scheduler.report, news, client=client)
+            scheduler.remove_plugin("interrupter")
+            news = {"op": "cancelled-keys", "keys": []}
+            scheduler.loop.add_callback(scheduler.report, news, client=client)
 
-    scheduler = client.cluster.scheduler
-    yield lambda count: scheduler.add_plugin(Interrupter(count), name="interrupter")
-    scheduler.remove_plugin("interrupter")
-
-
-def test_a_busy_scheduler_is_called_again(client, interrupt_greetings):
-    interrupt_greetings(1)
+    client.cluster.scheduler.add_plugin(InterruptOneGreeting(), name="interrupter")
     assert map_tasks(pow, range(3), shared=2, client=client.scheduler.address) == [1, 2, 4]
 
 
