@@ -46,9 +46,9 @@ class EarthquakeRisk(Result):
         within_min: The time limit.
         demand_label: What the weights count.
         scenario: The scenario's name.
-        assumptions: The `speed_factor` of all roads; the `assumed_class` of the `assumed_bridges`
-            that no inventory lists; and the `other_class_cut_off_weight`, were they of
-            `other_class`. The summary has them too.
+        assumptions: The `speed_factor` of all roads; the `least_sa10_g` and `most_sa10_g` that
+            bridges feel; the `assumed_class` of the `assumed_bridges` that no inventory lists; and
+            the `other_class_cut_off_weight`, were they of `other_class`. The summary has them too.
     """
 
     bases: gpd.GeoDataFrame

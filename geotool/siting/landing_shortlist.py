@@ -127,7 +127,7 @@ def shortlist_landing_sites(
 
     if candidates is None:
         pads = usable[read_flags(usable, "declared", default=False)]
-        candidates = pads if len(pads) else risk.bases
+        candidates = _named(pads, risk.backdrop.roads) if len(pads) else risk.bases
     flights = flight_times(
         *(candidates, shortlist),
         helicopter=kind,
@@ -171,6 +171,7 @@ def shortlist_landing_sites(
             "helicopter": kind.name,
             "needed_clear_m": 2 * kind.length_m,
             "on_paths": paths is not None,
+            "base_that_suffices": _base_that_suffices(bases, flights, within_min),
             "status": plan.status,
             "gap": plan.gap,
         },
@@ -203,14 +204,31 @@ def _ranked(
         {"rank": range(1, len(adds) + 1), "adds": list(adds.values())}, sites.index
     )
     table["cumulative_share"] = table["adds"].cumsum() / whole
-    table = table.join(pd.DataFrame(sites).reindex(columns=_FROM_SCREENING))
+    table = table.join(pd.DataFrame(_named(sites, roads)).reindex(columns=_FROM_SCREENING))
+    table.insert(1, "name", table.pop("name"))
+    return gpd.GeoDataFrame(table, geometry=sites.geometry.array)
+
+
+def _named(sites: gpd.GeoDataFrame, roads: Roads | None) -> gpd.GeoDataFrame:
+    """Call each site without a name by its kind and its road."""
+    table = pd.DataFrame(sites).reindex(columns=["name", "kind"])
     kinds = table["kind"].fillna("site").astype(str).str.replace("_", " ").str.capitalize()
     streets = [None] * len(sites) if roads is None else street_names(roads, positions(sites))
     unnamed = kinds + [
         f" by {road}" if road else f" {at}" for at, road in zip(sites.index, streets, strict=True)
     ]
-    table.insert(1, "name", table.pop("name").astype(object).fillna(unnamed))
-    return gpd.GeoDataFrame(table, geometry=sites.geometry.array)
+    return sites.assign(name=table["name"].astype(object).fillna(unnamed))
+
+
+def _base_that_suffices(plan: Plan, flights: TravelTimes, within_min: float) -> str | None:
+    """Name the chosen base, if any, that alone reaches in time all that they reach together."""
+    minutes = flights.to_numpy(flights.origin_ids.get_indexer(plan.bases.index))
+    in_time = minutes <= within_min
+    suffices = (in_time == in_time.any(axis=0)).all(axis=1) & in_time.any()
+    if not suffices.any():
+        return None
+    total = minutes[:, in_time.any(axis=0)].sum(axis=1)
+    return str(plan.bases["name"].iloc[np.where(suffices, total, np.inf).argmin()])
 
 
 def _with_service(

@@ -93,6 +93,17 @@ def _count(layer: pd.DataFrame) -> str:
     return f"{len(layer):,}" + " (simulated)" * is_simulated(layer)
 
 
+def _scenario(table: Mapping[str, object]) -> str:
+    wording, shaking = {}, table.get("shaking")
+    if "fresh_draws" in table:
+        wording["draws"] = "Simulated earthquakes on which any new bases are chosen: {}"
+    if isinstance(shaking, int | float):
+        wording["shaking"] = "The shaking is the same everywhere, an SA(1.0 s) of {} g"
+    elif isinstance(shaking, Mapping) and "path" not in shaking:
+        wording["shaking"] = "The shaking is the same everywhere, with accelerations in g: {}"
+    return in_words(table, wording)
+
+
 def assumptions(
     study: StudyFile, workspace: Workspace, jobs: Sequence[Job], found: Mapping[str, str]
 ) -> dict[str, str]:
@@ -102,7 +113,7 @@ def assumptions(
     if workspace.responses:
         stated["Response model"] = " ".join(workspace.responses.sentences())
     for name, table in study.scenarios.items():
-        stated[f"Scenario {name}"] = in_words(table) or "The roads are undamaged."
+        stated[f"Scenario {name}"] = _scenario(table) or "The roads are undamaged."
     if study.service_areas:
         stated["Service areas"] = in_words(study.service_areas)
     named = [name for job in jobs for name in job.vehicles_named()]

@@ -10,11 +10,17 @@ from data_pipeline.errors import listed, warn
 from data_pipeline.geodesy import positions
 from data_pipeline.read.places import Extent
 from data_pipeline.travel.times import TravelTimes, quickest_minutes
+from geotool.results.sites import site_table
 
 
 def unreached(times: TravelTimes) -> Bools:
     """Mark the destinations that have no trip from any origin."""
     return np.asarray(np.isinf(quickest_minutes(times)))
+
+
+def _site_names(times: TravelTimes) -> pd.Series:
+    ids = times.origin_ids
+    return site_table(ids, times.origins, np.arange(len(ids)))["name"]
 
 
 def warn_of_no_route(times: TravelTimes, cells: gpd.GeoDataFrame, weights: pd.Series) -> float:
@@ -24,16 +30,17 @@ def warn_of_no_route(times: TravelTimes, cells: gpd.GeoDataFrame, weights: pd.Se
         return 0.0
     largest = Extent.of_points(positions(cells.loc[lost.index[:1]]))
     cause = (
-        "They may live on an island, or by roads that join nothing. Add the missing road, let "
-        "mapped ferries run with ferry_wait_min beside the roads' path, or narrow the region."
+        "They may be by roads that join nothing, or on an island, which is reached only by a "
+        "mapped car ferry and with ferry_wait_min beside the roads' path. Add what is missing, or "
+        "narrow the region."
         if times.mode == "drive"
         else "Check the vehicle's range and ceiling, the paths and the landing sites."
     )
     warn(
         f"{lost.sum():,.0f} {label_demand(weights)} ({100 * lost.sum() / weights.sum():.2g}%) have "
-        f"no route at all by {times.vehicle} from these sites: {listed(times.origin_ids, 3)}. They "
-        f"count as never reached. Their ids are {listed(lost.index, 5)}, the largest at "
-        f"{largest}. {cause}",
+        f"no route at all by {times.vehicle} from these sites: {listed(_site_names(times), 3)}. "
+        f"They count as never reached. Their places, in the layer no_route, have the ids "
+        f"{listed(lost.index, 5)}; the largest is at {largest}. {cause}",
         rows=cells.loc[lost.index],
         name="no_route",
     )

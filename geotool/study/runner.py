@@ -126,8 +126,6 @@ class _Run:
         for name, table in self.study.plans.items():
             with at(f"[plans.{name}]"):
                 self.jobs.append(make_job(name, table, self.workspace))
-        if self.study.recommend and self.workspace.planned[self.study.recommend].kind != "plan":
-            raise InputError(f"recommend names '{self.study.recommend}', which has no bases.")
         self._warn_of_idle_vehicles()
         with self.step(0, "Reading the data"), record_readings() as readings:
             fitted, plans = self._fit_response(), {}

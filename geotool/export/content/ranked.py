@@ -26,6 +26,12 @@ def with_labels(points: gpd.GeoDataFrame, letter: str, backdrop: Backdrop) -> gp
     return points.assign(near=pd.Series(near, points.index), label=labels)
 
 
+def with_position(points: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Add `latitude` and `longitude`, by which a surveyor finds a row of the printed table."""
+    lonlat = positions(points)
+    return points.assign(latitude=lonlat[:, 1], longitude=lonlat[:, 0])
+
+
 def full_names(points: gpd.GeoDataFrame) -> list[str]:
     """Name labelled points in a chart: "B1 CG-1, Aixovall"."""
     rows = zip(points["label"], points["name"], points["near"].fillna(""), strict=True)

@@ -12,7 +12,9 @@ def assumed_note(figures: Mapping[str, Any], *, speeds: bool = True) -> str:
     """Give the few words that a map needs, to be read by itself."""
     name, factor = figures.get("assumed_class"), figures.get("speed_factor")
     bridges = counted(figures.get("assumed_bridges", 0), "bridge")
+    felt = [f"{figures[key]:.2g}" for key in ("least_sa10_g", "most_sa10_g") if key in figures]
     return joined(
+        f"Shaking {' to '.join(dict.fromkeys(felt))} g" if felt else "",
         f"{bridges} assumed {_IN_WORDS.get(name, name)}" if name else "",
         f"Roads at {percent(factor)} speed" if factor and speeds else "",
     )

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from data_pipeline.geodesy import as_points
-from geotool.export.content.ranked import full_names, with_labels
+from geotool.export.content.ranked import full_names, with_labels, with_position
 from geotool.export.content.view import View
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.risk_charts import plot_ranking
@@ -54,14 +54,10 @@ class BridgeView(View[BridgeRanking]):
         ]
         keys += ["draws_cut_off_weight", "geometry"]
         worst = as_points(bridges[named][[key for key in keys if key in bridges]])
-        return {
-            **self.result.tables(),
-            **(
-                {"worst_bridges": with_labels(worst, "B", self.result.backdrop)}
-                if len(worst)
-                else {}
-            ),
-        }
+        tables = self.result.tables()
+        if len(worst):
+            tables["worst_bridges"] = with_position(with_labels(worst, "B", self.result.backdrop))
+        return tables
 
     def plot(self, title: str | None = None, ax: Axes | None = None) -> Figure:
         return plot_map(self, title, ax)
@@ -99,12 +95,18 @@ class BridgeView(View[BridgeRanking]):
 
     def sentences(self) -> list[str]:
         figures = self.result.summary()
-        sole = f"Links with no way round: {figures['sole_links']:,} of {figures['bridges']:,}"
-        if "strengthened" not in figures:
-            return [f"{sole}."]
+        sole = (
+            "Structures whose loss alone cuts somebody off: "
+            f"{figures['sole_links']:,} of {figures['bridges']:,}."
+        )
+        worst = self.tables.get("worst_bridges")
+        if worst is None or not worst["strengthen"].any():
+            return [sole]
+        names = full_names(gpd.GeoDataFrame(worst[worst["strengthen"]]))
         return [
-            f"{sole}.",
-            "Those to strengthen were chosen on other draws, and are taken never to fail.",
+            f"To strengthen: {'; '.join(names)}.",
+            "They were chosen together on other draws, and are taken never to fail.",
+            sole,
         ]
 
     def caveats(self) -> list[str]:

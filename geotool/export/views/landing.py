@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geotool.export.content.ranked import full_names, with_labels
+from geotool.export.content.ranked import full_names, with_labels, with_position
 from geotool.export.content.view import View
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.risk_charts import plot_ranking
@@ -44,7 +44,7 @@ class ShortlistView(View[LandingShortlist]):
             "shortlist": with_labels(result.shortlist, "L", result.backdrop),
         }
         if "rejected_sites" in tables:
-            tables["second_look"] = tables["rejected_sites"].head(_SECOND_LOOKS)
+            tables["second_look"] = with_position(result.rejected_sites.head(_SECOND_LOOKS))
         return tables
 
     def plot(self, title: str | None = None, ax: Axes | None = None) -> Figure:
@@ -89,20 +89,23 @@ class ShortlistView(View[LandingShortlist]):
             f"{about(figures['unserved_weight'])} of them are not reached by air either.",
             f"Of those, {about(figures['no_site_weight'])} have no usable site within a walk.",
             f"Walks {walks}, and take no damage.",
-            self._flights(),
+            *self._flights(),
         ]
 
     def caveats(self) -> list[str]:
         return assumed_caveats(self.result.figures, self.result.demand_label)
 
-    def _flights(self) -> str:
+    def _flights(self) -> list[str]:
         result, bases = self.result, self.result.bases
         names = " and ".join(map(str, bases.get("name", bases.index)))
         in_time = int((result.shortlist["flight_min"] <= result.within_min).sum())
-        return (
+        sentences = [
             f"Helicopters based at {names} reach {in_time} of "
             f"{counted(len(result.shortlist), 'listed site')} within {result.within_min:g} minutes."
-        )
+        ]
+        if len(bases) > 1 and (alone := result.figures["base_that_suffices"]):
+            sentences.append(f"{alone} alone reaches the same sites in time.")
+        return sentences
 
     def weight_label(self) -> str:
         return f"{self.result.demand_label} in need"

@@ -67,7 +67,7 @@ class SiteBases(FormAlgorithm):
             ask.roads(),
             ask.choice("MODEL", "Goal", _MODELS.values()),
             ask.number("WITHIN_MIN", "Time limit (minutes)", 8.0),
-            ask.bases("Existing bases", optional=True),
+            *ask.bases("Existing bases", optional=True),
             ask.number("ADD", "Number of new bases to add", 1),
             ask.number("MAX_MOVES", "Existing bases that may move", 0),
             ask.layer("CANDIDATES", "Candidate sites (not set: every cell)", POINTS, POLYGONS),
@@ -131,7 +131,7 @@ class EvaluateBases(FormAlgorithm):
     def inputs(self) -> list[Parameter]:
         limit = ask.number("WITHIN_MIN", "Time limit (minutes)", 8.0)
         typical = ask.advanced(QgsProcessingParameterBoolean("TYPICAL_RESPONSE", _TYPICAL, False))
-        return [ask.roads(), ask.bases(), limit, *ask.demand(), *ask.driving(), *typical]
+        return [ask.roads(), *ask.bases(), limit, *ask.demand(), *ask.driving(), *typical]
 
     def tables(self, form: Form) -> dict[str, dict[str, Any]]:
         tables, demand = ask.read_demand(form)
@@ -160,7 +160,7 @@ class ServiceAreas(FormAlgorithm):
 
     def inputs(self) -> list[Parameter]:
         limits = QgsProcessingParameterString("MINUTES", "Time limits (minutes)", "4, 8, 12")
-        return [ask.roads(), ask.bases(), limits, *ask.driving()]
+        return [ask.roads(), *ask.bases(), limits, *ask.driving()]
 
     def tables(self, form: Form) -> dict[str, dict[str, Any]]:
         typed = form.text("MINUTES") or ""
@@ -201,7 +201,7 @@ class EarthquakeRisk(FormAlgorithm):
     def inputs(self) -> list[Parameter]:
         return [
             ask.roads(),
-            ask.bases(),
+            *ask.bases(),
             ask.number("WITHIN_MIN", "Time limit (minutes)", 15.0),
             QgsProcessingParameterFile("SHAKEMAP", "ShakeMap (grid.xml)", optional=True),
             ask.number("SHAKING_G", "Without a ShakeMap: shaking of bridges, SA(1.0 s) in g", 0.4),

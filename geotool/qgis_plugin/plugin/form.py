@@ -24,7 +24,7 @@ from qgis.core import (
 
 from .command import Cancelled
 
-_OSM_SUFFIXES = {".osm", ".pbf"}
+OSM_SUFFIXES = {".osm", ".pbf"}
 
 
 class Form:
@@ -131,7 +131,7 @@ class Form:
         if layer is None or layer.providerType() != "ogr" or layer.subsetString():
             return None
         path = Path(QgsProviderRegistry.instance().decodeUri("ogr", layer.source())["path"])
-        return path.absolute() if path.suffix.lower() in _OSM_SUFFIXES else None
+        return path.absolute() if path.suffix.lower() in OSM_SUFFIXES else None
 
     def _copy_path(self, name: str, suffix: str) -> Path:
         self._copies.mkdir(exist_ok=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -18,7 +19,7 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
-from .form import Form
+from .form import OSM_SUFFIXES, Form
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 LINES = QgsProcessing.SourceType.TypeVectorLine
@@ -26,15 +27,21 @@ POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 
 _SHAPES = {"square": "Squares", "hex": "Hexagons"}
 _UNITS = {"count": "People", "per_km2": "People per km²", "per_ha": "People per hectare"}
+_FACILITIES = {
+    "ambulance_station": "Ambulance stations",
+    "fire_station": "Fire stations",
+    "hospital": "Hospitals",
+}
 # The study's keys whose parameters have other names.
 _PARAMETER_OF = {
     "p": "ADD",
+    "kind": "BASES_KIND",
     "size_m": "CELL_SIZE_M",
     "speed_column": "SPEED_FIELD",
     "class_column": "CLASS_FIELD",
     "direction_column": "DIRECTION_FIELD",
 }
-_KEY = re.compile(r"(?<![\w./\\'-])(?:p|[a-z]+(?:_[a-z]+)+)(?![\w/\\'-]|\.\w)")
+_KEY = re.compile(r"(?<![\w./\\'-])(?:p|(?<=another )kind|[a-z]+(?:_[a-z]+)+)(?![\w/\\'-]|\.\w)")
 
 
 def keys_in_dialog(algorithm: QgsProcessingAlgorithm, message: str) -> str:
@@ -85,8 +92,11 @@ def roads() -> Parameter:
     return layer("ROADS", "Roads (lines, or an OpenStreetMap file)", LINES, optional=False)
 
 
-def bases(label: str = "Bases", optional: bool = False) -> Parameter:
-    return layer("BASES", label, POINTS, POLYGONS, optional=optional)
+def bases(label: str = "Bases", optional: bool = False) -> list[Parameter]:
+    return [
+        layer("BASES", label, POINTS, POLYGONS, optional=optional),
+        choice("BASES_KIND", "Bases to take from an OpenStreetMap file", _FACILITIES.values()),
+    ]
 
 
 def driving() -> list[Parameter]:
@@ -107,7 +117,10 @@ def driving() -> list[Parameter]:
 
 def read_bases(form: Form) -> dict[str, Any] | None:
     names = form.text("NAME_FIELD")
-    return form.vector("BASES", columns=names and {"name": names})
+    bases = form.vector("BASES", columns=names and {"name": names})
+    if bases and Path(bases["path"]).suffix.lower() in OSM_SUFFIXES:
+        return {"path": bases["path"], "kind": list(_FACILITIES)[form.choice("BASES_KIND")]}
+    return bases
 
 
 def read_driving(form: Form) -> dict[str, dict[str, Any]]:

@@ -19,10 +19,15 @@ _MOST_DRAWS = 100
 
 
 def assumptions(model: DamageModel) -> dict[str, Any]:
-    """Give the speed of all roads, and the class of the bridges that no inventory lists."""
+    """Give the speed of all roads, the shaking, and the class of the bridges in no inventory."""
     figures: dict[str, Any] = {}
     if (factor := overall_factor(model.speed_factor, model.after_min)) != 1:
         figures["speed_factor"] = factor
+    if model.shaken:
+        by_sa10 = [each and model.classes[each].measure == "sa10" for each in model.shaken.class_of]
+        felt = model.shaken.shaking[np.array(by_sa10, bool) & np.isfinite(model.shaken.shaking)]
+        if len(felt):
+            figures |= {"least_sa10_g": float(felt.min()), "most_sa10_g": float(felt.max())}
     if model.shaken and (name := model.shaken.assumed_class):
         figures |= {"assumed_class": name, "assumed_bridges": int(model.shaken.assumed.sum())}
     return figures

@@ -1,8 +1,8 @@
 """Plans that ask what an earthquake does: to given bases, to bridges, and where to land."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import geopandas as gpd
 
@@ -18,6 +18,12 @@ from geotool.study.options import at, keywords
 class _RoadJob(Job):
     """Ambulances at given bases, on the undamaged roads."""
 
+    wording: ClassVar[Mapping[str, str]] = {
+        "strengthen": "Structures to strengthen: {}",
+        "stretches": "These roads are ranked too: {}",
+        "recovery_min": "The roads are measured again after {} minutes",
+    }
+
     def own_keys(self) -> Collection[str]:
         return "bases", "scenario", "demand", "vehicle"
 
@@ -32,14 +38,29 @@ class _RoadJob(Job):
         self.sites, (self.cells, self.weights) = self.bases("bases"), self.demand()
         return f"{len(self.cells):,} demand cells, by {self.carrier.name}"
 
+    def _sampling(self) -> dict[str, int]:
+        """Give the scenario's seed and draws. Nothing is sited here, so the fresh draws count."""
+        if self.scenario is None:
+            return {}
+        scenario = self.layers.scenarios[self.scenario]
+        sampling = {"seed": scenario.options.get("seed", 0), **scenario.sampling}
+        if "fresh_draws" in sampling:
+            sampling["draws"] = sampling.pop("fresh_draws")
+        return sampling
+
+    def stated(self) -> dict[str, object]:
+        settings = super().stated()
+        if self.scenario is None:
+            del settings["draws"]
+        elif draws := self._sampling().get("draws"):
+            settings["draws"] = self.options.get("draws", draws)
+        return settings
+
     def call(self, bases: gpd.GeoDataFrame, **options: Any) -> Any:
         """Run the model. The plan's own keys win over its scenario's."""
         if self.scenario is not None:
-            scenario = self.layers.scenarios[self.scenario]
-            sampling = {"seed": scenario.damage.get("seed", 0), **scenario.sampling}
-            if "fresh_draws" in sampling:
-                sampling["draws"] = sampling.pop("fresh_draws")
-            options |= {"damage": scenario.with_bases, **sampling}
+            options |= {"damage": self.layers.scenarios[self.scenario].with_bases}
+        options |= self._sampling()
         options |= {**self.carrier.options, "client": self.workspace.travel.client, **self.options}
         return self.model(self.layers.roads(), bases, self.cells, self.weights, **options)
 
@@ -76,6 +97,18 @@ class BridgeJob(_RoadJob, inputs="bases and bridges"):
 
 class ShortlistJob(Job, inputs="risk and landing sites"):
     """The study's landing sites, for those whom an earlier plan leaves in need."""
+
+    wording: ClassVar[Mapping[str, str]] = {
+        "risk": "The need comes from the plan {}",
+        "need": "In need are those who are {}",
+        "p": "Landing sites to list: {}",
+        "walk_min": "A site serves those within a walk of {} minutes",
+        "within_min": "A helicopter must land within {} minutes of the alarm",
+    }
+
+    def stated(self) -> dict[str, object]:
+        settings = super().stated()
+        return settings | {"need": str(settings["need"]).replace("_", " ")}
 
     def own_keys(self) -> Collection[str]:
         return "risk", "helicopter", "candidates", "existing"

@@ -1,6 +1,7 @@
 """What the earthquake results write, from one study file."""
 
 import json
+import re
 
 import geopandas as gpd
 import pytest
@@ -14,6 +15,7 @@ from tests.geotool.siting.test_on_draws import fields
 
 STUDY = """
 version = 1
+recommend = "landing"
 [data]
 region = "region.geojson"
 roads = "roads.osm"
@@ -25,7 +27,7 @@ size_m = 100
 [scenarios.quake]
 shaking = 0.45
 draws = 40
-fresh_draws = 200
+fresh_draws = 250
 [plans.risk]
 model = "earthquake_risk"
 scenario = "quake"
@@ -62,7 +64,7 @@ def test_a_study_goes_from_shaking_to_the_shortlist(tmp_path):
     gt.run_study(tmp_path / "study.toml", out=out)
 
     figures = json.loads((out / "summary.json").read_text())["plans"]
-    assert figures["risk"]["draws"] == 200
+    assert figures["risk"]["draws"] == 250
     assert figures["risk"]["cut_off_weight"] == pytest.approx(855, rel=0.1)
     assert figures["bridges"]["cut_off_weight"] == pytest.approx(figures["risk"]["cut_off_weight"])
     bridges = gpd.read_file(out / "bridges/bridges.geojson")
@@ -76,6 +78,13 @@ def test_a_study_goes_from_shaking_to_the_shortlist(tmp_path):
     assert "strength of 5 bridges, so each is assumed to be weak (HWB5)" in report
     assert "Were those bridges strong (HWB28), roughly" in report
     assert "reach 1 of 1 listed site within 15 minutes" in report
+    assert json.loads((out / "summary.json").read_text())["recommended"] == "landing"
+    assert "Shaking 0.45 g" in report and "the same everywhere, an SA(1.0 s) of 0.45 g" in report
+    assert re.search(r"To strengthen: B\d East \d; B\d East \d\.", report)
+    # Both plans ran on the scenario's fresh draws, and not on their functions' defaults.
+    assert re.findall(r"Simulated earthquakes: (\d+)", report) == ["250", "250"]
+    worst = gpd.read_file(out / "bridges/worst_bridges.geojson")
+    assert worst["latitude"].tolist() == pytest.approx(worst.geometry.y.tolist(), abs=1e-5)
 
 
 def test_bases_from_an_earlier_result_keep_their_numbers(tmp_path):

@@ -117,6 +117,13 @@ def test_the_keys_in_a_message_are_traced_to_the_dialog(site, stand_in):
     ]
 
 
+def test_an_openstreetmap_file_gives_the_chosen_kind_of_bases(site, stand_in, data, tmp_path):
+    command = stand_in("echo 'Error: There is none. Use another kind, or a layer.'")
+    run = site(command, BASES=data / "roads.osm.pbf", BASES_KIND=1)
+    assert written(tmp_path)["plans"]["proposed"]["existing"]["kind"] == "fire_station"
+    assert "kind is set by 'Bases to take from an OpenStreetMap file'" in run["error"]
+
+
 def test_maps_credit_the_layers_by_their_names_in_the_project(site, data, tmp_path):
     calls = {"path": data / "stations.gpkg", "name": 'Simulated "calls"'}
     site(POPULATION=None, INCIDENTS=calls)

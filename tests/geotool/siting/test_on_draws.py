@@ -129,6 +129,23 @@ def test_those_beyond_the_list_or_the_flight_are_told_apart(cut_off):
     assert found.summary()["served_share"] == pytest.approx(1010 / 1260)
 
 
+@pytest.mark.parametrize(("within_min", "suffices"), [(15, "East"), (4.3, None)])
+def test_a_second_helicopter_base_that_reaches_nothing_more_is_said_to(
+    cut_off, within_min, suffices
+):
+    # Each pad is 4.1 minutes from its own site. The other takes 4.5 from East, 4.6 from North.
+    pads = points((1500, 400), (-200, 1400)).assign(name=["East", "North"])
+    options = {"candidates": pads, "helicopter_bases": 2, "within_min": within_min}
+    found = shortlist_landing_sites(cut_off, fields(), walk_min=9, **options)
+    assert found.summary()["base_that_suffices"] == suffices
+
+
+def test_a_pad_without_a_name_is_called_by_its_kind(cut_off):
+    pad = points((1500, 100)).assign(kind="helipad")
+    name = shortlist_landing_sites(cut_off, pad).bases["name"].iloc[0]
+    assert name.startswith("Helipad ")
+
+
 def test_with_nobody_cut_off_the_late_can_be_served(tmp_path):
     damage = {"speed_factor": 0.3}
     risk = earthquake_risk(*valleys(tmp_path), "people", damage=damage, within_min=5, draws=1)
