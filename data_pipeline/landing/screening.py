@@ -5,19 +5,20 @@ of 2D by day and a clear rectangle of 4D × 2D at night (UK CAA, AMC1 SPA.HEMS.1
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from data_pipeline.arrays import Floats
+from data_pipeline.arrays import Floats, Ints
 from data_pipeline.landing.tags import MARGIN_M
 
 Shape: TypeAlias = Any
+Shapes: TypeAlias = Any  # An array of them.
 
 _TOLERANCE_M = 0.05
 _MAX_TRIALS = 400  # Spots tried in one area.
@@ -54,73 +55,112 @@ class Screen:
         reach = shapely.bounds(self._obstacles) + self._margins_m[:, None] * [-1, -1, 1, 1]
         self._tree = shapely.STRtree(shapely.box(*reach.T))
 
-    def assess(self, area: Shape) -> Assessment:
-        """Find the roomiest spot that is level enough, preferring one that also serves at night."""
-        # An area smaller than the circle needs no search for obstacles.
-        taken = self._obstacles_on(area) if self._fits(2 * math.sqrt(area.area / math.pi)) else {}
-        free = reduce(shapely.difference, taken.values(), area)
-        spot, clear_m = _widest_circle(free)
-        if not self._fits(clear_m):
-            spot, outline_m = _widest_circle(area) if taken else (spot, clear_m)
-            if not self._fits(outline_m):
-                return Assessment(spot, outline_m, "too small")
-            return Assessment(spot, clear_m, self._limiting_obstacle(area, taken))
-        edge = free.boundary
-        spots = self._trial_spots(free, edge, spot)
-        slopes = self._slope_deg(spots)
-        if (slopes > self._max_slope_deg).all():
-            spot = shapely.Point(spots[np.argmin(slopes)])
-            return Assessment(spot, 2 * edge.distance(spot), "slope too steep")
-        spots = spots[~(slopes > self._max_slope_deg)]
-        clear = 2 * shapely.distance(shapely.points(spots), edge)
-        # In a rectangle many spots tie, and the middle one, which is listed first, should win.
-        order = np.argsort(-np.ceil(clear - clear[0] - 0.5), kind="stable")
-        at_night = self._first_for_night(free, spots[order], clear[order])
-        best = order[at_night or 0]
-        return Assessment(shapely.Point(spots[best]), clear[best], night=at_night is not None)
+    def assess(self, areas: Shapes) -> list[Assessment]:
+        """Find each area's roomiest spot that is level enough, if possible one for the night too.
+
+        The areas go through each step together, so that GEOS works while other threads run.
+        """
+        taken, free = self._obstacles_on(areas), areas.copy()
+        for shapes in taken.values():
+            rows = ~shapely.is_missing(shapes)
+            free[rows] = shapely.difference(free[rows], shapes[rows])
+        widest, clear_m = _widest_circles(free)
+        fits = self._fits(clear_m)
+        roomy = iter(self._on_level_ground(free[fits], widest[fits]))
+        return [
+            next(roomy)
+            if fits[row]
+            else self._cramped(
+                area,
+                {kind: shapes[row] for kind, shapes in taken.items() if shapes[row] is not None},
+                Assessment(widest[row], clear_m[row], "too small"),
+            )
+            for row, area in enumerate(areas)
+        ]
 
     def _fits(self, clear_m: Any) -> Any:
         return clear_m >= 2 * (self._length_m - _TOLERANCE_M)
 
-    def _obstacles_on(self, area: Shape) -> dict[str, Shape]:
-        """Give the ground that each kind of obstacle takes from an area, with its margin."""
-        shapely.prepare(area)
-        near = self._tree.query(area, predicate="intersects")
-        margin_m: Any = self._margins_m[near]  # The stubs take one distance only.
-        near = near[shapely.dwithin(area, self._obstacles[near], margin_m)]
-        shapes, kinds, margins_m = self._obstacles[near], self._kinds[near], self._margins_m[near]
+    def _obstacles_on(self, areas: Shapes) -> dict[str, Shapes]:
+        """Give the ground that each kind of obstacle takes from each area with its margin."""
+        # An area smaller than the circle needs no search for obstacles.
+        large = np.flatnonzero(self._fits(2 * np.sqrt(shapely.area(areas) / math.pi)))
+        shapely.prepare(areas[large])
+        rows, near = self._tree.query(areas[large], predicate="intersects")
+        rows = large[rows]
+        margins_m: Any = self._margins_m[near]  # The stubs take one distance only.
+        close = shapely.dwithin(areas[rows], self._obstacles[near], margins_m)
+        rows, near, margins_m = rows[close], near[close], margins_m[close]
         # Forests and power lines are huge, so they are cut down to size first.
-        windows = np.add(area.bounds, (margins_m[:, None] + 1) * [-1, -1, 1, 1])
-        shapes, wide = shapely.intersection(shapes, shapely.box(*windows.T)), margins_m > 0
+        windows = shapely.bounds(areas[rows]) + (margins_m[:, None] + 1) * [-1, -1, 1, 1]
+        shapes = shapely.intersection(self._obstacles[near], shapely.box(*windows.T))
+        wide = margins_m > 0
         shapes[wide] = shapely.buffer(shapes[wide], margins_m[wide], quad_segs=4)
-        present = set(kinds)
-        return {k: shapely.union_all(shapes[kinds == k]) for k in MARGIN_M if k in present}
+        taken = {}
+        for kind in MARGIN_M:
+            if (pairs := self._kinds[near] == kind).any():
+                gathered = np.full(len(areas), None)
+                shapely.geometrycollections(shapes[pairs], indices=rows[pairs], out=gathered)
+                found = ~shapely.is_missing(gathered)
+                gathered[found] = shapely.union_all(gathered[found, None], axis=1)
+                taken[kind] = gathered
+        return taken
 
-    def _limiting_obstacle(self, area: Shape, taken: dict[str, Shape]) -> str:
+    def _cramped(self, area: Shape, taken: dict[str, Shape], best: Assessment) -> Assessment:
         """Name the kind of obstacle that rules the area out alone, or else all that share in it."""
-        for kind, shape in taken.items():
-            if not self._fits(_widest_circle(shapely.difference(area, shape))[1]):
-                return kind
+        if not taken:
+            return best
+        (spot,), (outline_m,) = _widest_circles(np.array([area]))
+        if not self._fits(outline_m):
+            return Assessment(spot, outline_m, "too small")
+        left_m = _widest_circles(shapely.difference(area, np.array([*taken.values()])))[1]
+        alone = [kind for kind, fits in zip(taken, self._fits(left_m), strict=True) if not fits]
         sharing = [kind for kind, shape in taken.items() if not shapely.touches(area, shape)]
-        return ", ".join(sharing or taken)
+        return Assessment(spot, best.clear_m, ", ".join(alone[:1] or sharing or taken))
 
-    def _trial_spots(self, free: Shape, edge: Shape, widest: Shape) -> Floats:
-        """Spread spots over the free ground. Give those round which the circle fits."""
-        spacing = max(self._length_m / 2, math.sqrt(free.area / _MAX_TRIALS))
-        trials = [shapely.get_coordinates([shapely.centroid(free), widest])]
-        for part in shapely.get_parts(free):
-            if part.area >= math.pi * self._length_m**2:
-                west, south, east, north = part.bounds
-                x, y = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1)
-                trials += [shapely.get_coordinates(part.centroid), np.column_stack([x, y])]
-        spots = np.concatenate(trials)
-        shapely.prepare([free, edge])
-        fits = shapely.contains_xy(free, spots)
+    def _on_level_ground(self, free: Shapes, widest: Shapes) -> Iterator[Assessment]:
+        """Choose the spot of each piece of free ground in which the circle fits."""
+        edges: Shapes = shapely.boundary(free)
+        spots, rows = self._trial_spots(free, edges, widest)
+        slopes = self._slope_deg(spots)
+        level, clear = ~(slopes > self._max_slope_deg), np.full(len(spots), np.nan)
+        clear[level] = 2 * shapely.distance(shapely.points(spots[level]), edges[rows[level]])
+        starts = np.searchsorted(rows, np.arange(len(free) + 1))
+        for ground, edge, (start, end) in zip(free, edges, pairwise(starts), strict=True):
+            own = start + np.flatnonzero(level[start:end])
+            if not len(own):
+                spot = shapely.points(spots[start + np.argmin(slopes[start:end])])
+                yield Assessment(spot, 2 * edge.distance(spot), "slope too steep")
+                continue
+            # In a rectangle many spots tie, and the middle one, which is listed first, should win.
+            own = own[np.argsort(-np.ceil(clear[own] - clear[own[0]] - 0.5), kind="stable")]
+            at_night = self._first_for_night(ground, spots[own], clear[own])
+            best = own[at_night or 0]
+            yield Assessment(shapely.points(spots[best]), clear[best], night=at_night is not None)
+
+    def _trial_spots(self, free: Shapes, edges: Shapes, widest: Shapes) -> tuple[Floats, Ints]:
+        """Spread spots over the free ground. Give those round which the circle fits, and whose."""
+        spacings = np.maximum(self._length_m / 2, np.sqrt(shapely.area(free) / _MAX_TRIALS))
+        middles = shapely.get_coordinates(np.c_[shapely.centroid(free), widest])
+        trials, owners = [middles], [np.repeat(np.arange(len(free)), 2)]
+        parts, wholes = shapely.get_parts(free, return_index=True)
+        large = shapely.area(parts) >= math.pi * self._length_m**2
+        centres = shapely.get_coordinates(shapely.centroid(parts[large]))
+        boxes = shapely.bounds(parts[large])
+        for row, centre, box in zip(wholes[large], centres, boxes, strict=True):
+            across, up = np.ceil((box[2:] - box[:2]) / spacings[row]).astype(int)
+            grid = box[:2] + spacings[row] * np.column_stack(np.divmod(np.arange(across * up), up))
+            trials += [centre[None], grid]
+            owners.append(np.full(1 + len(grid), row))
+        spots, rows = np.concatenate(trials), np.concatenate(owners)
+        shapely.prepare([free, edges])
+        fits = shapely.contains_xy(free[rows], spots)
         fits[fits] = ~shapely.dwithin(
-            edge, shapely.points(spots[fits]), self._length_m - _TOLERANCE_M
+            edges[rows[fits]], shapely.points(spots[fits]), self._length_m - _TOLERANCE_M
         )
-        fits[1] = True  # The widest circle was measured already.
-        return np.asarray(spots[fits])
+        fits[1 : len(middles) : 2] = True  # The widest circles were measured already.
+        kept = np.flatnonzero(fits)[np.argsort(rows[fits], kind="stable")]
+        return spots[kept], rows[kept]
 
     def _first_for_night(self, free: Shape, spots: Floats, clear_m: Floats) -> int | None:
         """Find the first spot round which the night rectangle fits at some heading."""
@@ -139,9 +179,9 @@ class Screen:
         return None
 
 
-def _widest_circle(area: Shape) -> tuple[Shape, float]:
-    """Give the centre and the diameter of the largest circle within an area."""
-    if area.area == 0:
-        return None, 0.0
-    radius = shapely.maximum_inscribed_circle(area, _TOLERANCE_M)
-    return shapely.get_point(radius, 0), 2 * radius.length
+def _widest_circles(areas: Shapes) -> tuple[Shapes, Floats]:
+    """Give the centre and the diameter of the largest circle within each area."""
+    radii = shapely.maximum_inscribed_circle(
+        np.where(shapely.area(areas) > 0, areas, None), _TOLERANCE_M
+    )
+    return shapely.get_point(radii, 0), np.nan_to_num(2 * shapely.length(radii))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import geopandas as gpd
@@ -36,6 +37,7 @@ from data_pipeline.read.vector.layers import LayerSource, read_layer
 _COLUMNS = [
     "name", "kind", "usable", "night", "reason", "declared", "clear_m", "slope_deg", "height_m"
 ]  # fmt: skip
+_BATCH = 100  # Areas that one thread screens together.
 
 
 def find_landing_sites(
@@ -214,18 +216,26 @@ def _slope_function(
 def _screen(sites: gpd.GeoDataFrame, screen: Screen) -> gpd.GeoDataFrame:
     """Reduce each site to its best spot, and assess that."""
 
-    def assess(site: tuple[Any, bool, Any]) -> Assessment:
-        shape, declared, reason = site
-        advance(1)
-        if pd.isna(reason) and not declared and shape.area > 0:
-            return screen.assess(shape)
+    def assess(areas: Any) -> list[Assessment]:
+        found = screen.assess(areas)
+        advance(len(areas))
+        return found
+
+    def unscreened(shape: Any, declared: bool, reason: Any) -> Assessment:
         fault = (None if declared else "no outline") if pd.isna(reason) else reason
         inside = shape.centroid if shape.intersects(shape.centroid) else None
         return Assessment(inside or shape.point_on_surface(), np.nan, fault, night=fault is None)
 
-    rows = zip(_valid(sites), sites["declared"], sites["reason"], strict=True)
-    with progress("Screening landing sites", len(sites)) as advance:
-        results = on_every_core(assess, rows)
+    shapes, declared = _valid(sites).to_numpy(), sites["declared"].to_numpy(bool)
+    in_doubt = sites["reason"].isna().to_numpy() & ~declared & (shapely.area(shapes) > 0)
+    areas = shapes[in_doubt]
+    batches = [areas[start : start + _BATCH] for start in range(0, len(areas), _BATCH)]
+    with progress("Screening landing sites", len(areas)) as advance:
+        screened = chain.from_iterable(on_every_core(assess, batches))
+    results = [
+        next(screened) if is_screened else unscreened(*site)
+        for is_screened, *site in zip(in_doubt, shapes, declared, sites["reason"], strict=True)
+    ]
     return sites.assign(
         geometry=gpd.GeoSeries([each.spot for each in results], crs=sites.crs).array,
         usable=np.array([each.reason is None for each in results], dtype=bool),
