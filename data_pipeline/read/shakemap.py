@@ -4,7 +4,7 @@ import io
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
-from scipy.interpolate import RegularGridInterpolator
 
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, check_number, listed
@@ -139,8 +138,14 @@ class _Grid:
         axes = self.lat, self.lon
         inside = places.clip([axis.min() for axis in axes], [axis.max() for axis in axes])
         half_step = [abs(axis[1] - axis[0]) / 2 for axis in axes]
-        values = RegularGridInterpolator(axes, self.values, bounds_error=False)(inside)
+        values = _interpolator(axes, self.values)(inside)
         return np.where((np.abs(places - inside) <= half_step).all(axis=1), values, np.nan)
+
+
+def _interpolator(axes: tuple[Floats, Floats], values: Floats) -> Callable[[Floats], Floats]:
+    from scipy.interpolate import RegularGridInterpolator  # Slow to load, and few studies need it.
+
+    return RegularGridInterpolator(axes, values, bounds_error=False)
 
 
 def _members(path: Path) -> list[str]:
@@ -179,7 +184,7 @@ def _read_grid(text: str, path: Path) -> Shaking:
         table = table.reshape(int(size.attrib["nlat"]), int(size.attrib["nlon"]), len(columns))
         values = {name: table[..., int(at.attrib["index"]) - 1] for name, at in columns.items()}
         lon, lat = np.unwrap(values["lon"][0], period=360), values["lat"][:, 0]
-        RegularGridInterpolator((lat, lon), values["lon"])  # It checks the order of the points.
+        _interpolator((lat, lon), values["lon"])  # It checks the order of the points.
     except InputError:
         raise
     except (ElementTree.ParseError, LookupError, ValueError) as error:

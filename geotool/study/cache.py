@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -30,6 +31,7 @@ from geotool.study.stored import Encoder, decode
 Value = TypeVar("Value")
 
 _ENTRY_NAME = re.compile(r"(layer|times|plan)-[0-9a-f]{32}")
+_LARGE_BYTES = 10**7  # The run goes on while a matrix of this size is written.
 
 
 class Entry(NamedTuple):
@@ -55,6 +57,7 @@ class Cache:
         self._entries: dict[str, Entry] = {}
         self._shared: dict[str, object] = {}
         self._used: list[str] = []
+        self._writer, self._writing = ThreadPoolExecutor(1), list[Future[None]]()
 
     def name(self, kind: str, inputs: object) -> str:
         """Digest plain values, paths and layers, nested in any way."""
@@ -82,7 +85,8 @@ class Cache:
         return value
 
     def prune(self) -> None:
-        """Remove the entries that this run did not use."""
+        """Finish writing, and remove the entries that this run did not use."""
+        wait(self._writing)
         for entry in self.folder.glob("*-*") if self.folder else ():
             if _ENTRY_NAME.fullmatch(entry.name) and entry.name not in self._used:
                 shutil.rmtree(entry, ignore_errors=True)
@@ -112,10 +116,11 @@ class Cache:
         names = {_identity(value): name for name, value in self._shared.items()}
         encode = Encoder(lambda value: names.get(_identity(value)))
         text = json.dumps(encode(entry))
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "entry.json").unlink(missing_ok=True)  # It must never describe other arrays.
-        np.savez(folder / "arrays.npz", *encode.arrays)
-        (folder / "entry.json").write_text(text, encoding="utf-8")
+        is_matrix = isinstance(entry.value, TravelTimes)  # Read-only, so safe from later steps.
+        if is_matrix and sum(array.nbytes for array in encode.arrays) >= _LARGE_BYTES:
+            self._writing.append(self._writer.submit(_write, folder, text, encode.arrays))
+        else:
+            _write(folder, text, encode.arrays)
 
     def _load(self, name: str) -> None:
         if self.folder is None:
@@ -137,6 +142,13 @@ class Cache:
             self.share(name, entry.value.minutes)
         elif name.startswith("layer"):
             self.share(name, entry.value)
+
+
+def _write(folder: Path, text: str, arrays: list[np.ndarray]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "entry.json").unlink(missing_ok=True)  # It must never describe other arrays.
+    np.savez(folder / "arrays.npz", *arrays)
+    (folder / "entry.json").write_text(text, encoding="utf-8")
 
 
 def _identity(value: object) -> object:

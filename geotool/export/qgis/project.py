@@ -27,6 +27,8 @@ from geotool.results.words import heading
 GEOPACKAGE, PROJECT, RELIEF = "results.gpkg", "study.qgs", "relief.tif"
 
 _LEAST_INDEXED = 30_000  # QGIS scans a smaller layer at once, and an index is slow to write.
+# By default SQLite waits for the disk several times a layer, which a staged file has no need of.
+_SYNCHRONOUS = "OGR_SQLITE_SYNCHRONOUS"
 _MULTIPLY = 6  # The blend mode that darkens what lies beneath.
 _BACKGROUND = ("region", "water", "rivers", "cells", "roads", "towns")
 _STYLE_TABLE = """
@@ -71,7 +73,9 @@ class StyledLayer:
 
 def write_geopackage(layers: Sequence[StyledLayer], path: Path) -> None:
     """Write all the layers to one file, each with the style that QGIS gives it on opening."""
+    before = pyogrio.get_gdal_config_option(_SYNCHRONOUS)
     try:
+        pyogrio.set_gdal_config_options({_SYNCHRONOUS: "OFF"})
         for layer in layers:
             row_number = "fid"
             while row_number in layer.table.columns.str.lower():
@@ -89,11 +93,14 @@ def write_geopackage(layers: Sequence[StyledLayer], path: Path) -> None:
                 },
             )
         with closing(sqlite3.connect(path)) as database, database:
+            database.execute("PRAGMA synchronous = OFF")
             database.executescript(_STYLE_TABLE)
             rows = [(layer.key, layer.qml, layer.theme.title) for layer in layers]
             database.executemany(_STYLE_ROW, rows)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, sqlite3.Error) as error:
         raise OSError(f"{GEOPACKAGE} failed ({error})") from error  # Such as a full disk.
+    finally:
+        pyogrio.set_gdal_config_options({_SYNCHRONOUS: before})
 
 
 def write_relief(shade: NDArray[np.uint8], frame: Frame, path: Path) -> None:

@@ -1,4 +1,5 @@
 import json
+import time
 import warnings
 
 import geopandas as gpd
@@ -9,7 +10,7 @@ import rasterio.shutil
 import shapely
 
 import geotool as gt
-from geotool.study import files, vehicles
+from geotool.study import cache, files, vehicles
 
 
 def test_a_study_gives_the_outputs_of_the_design(valley):
@@ -132,6 +133,19 @@ def test_a_matrix_is_reused_until_one_of_its_inputs_changes(valley, solve, build
     valley.write_points("homes.gpkg", [0.1, 2.9], people=[1, 2])
     assert (solve()["one"].objective, len(builds)) == (pytest.approx(2), 3)
     assert len(list(valley.out.glob(".cache/times-*"))) == 1
+
+
+def test_a_run_ends_only_when_its_large_matrix_is_written(valley, solve, builds, monkeypatch):
+    def slowly(folder, *content):
+        time.sleep(2 * folder.name.startswith("times"))
+        write(folder, *content)
+
+    write = cache._write
+    monkeypatch.setattr(cache, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(cache, "_write", slowly)
+    solve()
+    valley.edit("p = 1", "p = 2")
+    assert (solve()["one"].objective, len(builds)) == (pytest.approx(650), 1)
 
 
 def test_a_file_named_by_a_scenario_is_an_input_too(valley, solve):
