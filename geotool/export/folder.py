@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +14,7 @@ from geotool.export.collection import Collection
 from geotool.export.comparisons import comparison_table, plans_among
 from geotool.export.files import TableWriter
 from geotool.export.gallery import Gallery
+from geotool.export.pictures.rendering import Renderer
 from geotool.export.qgis.project import GEOPACKAGE, PROJECT, RELIEF
 from geotool.export.staging import safe_name, staged
 from geotool.export.tables import strict
@@ -116,8 +117,8 @@ def _export(
 ) -> Path:
     target, views = Path(folder).expanduser(), collection.views
     gallery = Gallery(collection, cache, keys or {})
-    with staged(target, collection.inputs) as stage, ThreadPoolExecutor(2) as pool:
-        gallery.draw(pool)  # First, so that they are compressed while the tables are written.
+    with staged(target, collection.inputs) as stage, closing(Renderer()) as renderer:
+        gallery.draw(renderer)  # First, so that they are rendered while the tables are written.
         writer, chapters = TableWriter(stage), {}
         tables = {name: _without_paths(t, collection) for name, t in collection.tables.items()}
         shared = Chapter("", writer.write(tables), gallery.shared)
@@ -129,7 +130,7 @@ def _export(
             chapters[name] = Chapter(own, flat, gallery.own[name])
         if collection.frame:
             writer.write_qgis(collection, collection.frame, nested=nested)
-        for chapter in shared, *chapters.values():
+        for chapter in *chapters.values(), shared:  # In the order of their rendering.
             _write_pictures(chapter, stage)
         _write_summary(collection, chapters, stage / SUMMARY)
         write_report(collection, shared, chapters, gallery.first, stage)
@@ -141,7 +142,7 @@ def _write_pictures(chapter: Chapter, stage: Path) -> None:
     folder = stage / chapter.folder
     taken = {path.stem.casefold() for path in folder.glob("*.png")}  # A plan's folder may be one.
     for name, picture in chapter.pictures.items():
-        (folder / f"{safe_name(name, taken)}.png").write_bytes(picture.content.result())
+        (folder / f"{safe_name(name, taken)}.png").write_bytes(picture.content())
 
 
 def _without_paths(table: pd.DataFrame, collection: Collection) -> pd.DataFrame:

@@ -1,11 +1,9 @@
-"""An export's pictures as PNG: compressed in other threads, and kept for a rerun."""
+"""An export's pictures as PNG: rendered on a second core, and kept for a rerun."""
 
 import hashlib
-import io
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,8 +11,8 @@ from typing import Any, NamedTuple
 from zipfile import BadZipFile, ZipFile
 
 from matplotlib.figure import Figure
-from PIL import Image
 
+from data_pipeline.compiled import core_count
 from geotool import __version__
 from geotool.export.collection import Collection
 from geotool.export.comparisons import baselines
@@ -25,10 +23,11 @@ from geotool.export.pictures.charts import plot_minutes, plot_trade_off
 from geotool.export.pictures.decision_maps import change_panel
 from geotool.export.pictures.layout import draw_small
 from geotool.export.pictures.maps import main_panel, side_by_side
-from geotool.export.pictures.style import to_pixels
+from geotool.export.pictures.rendering import Renderer
 from geotool.export.symbology.palette import SERIES
 
 _INDEX = "index.json"
+_LEAST_FOR_A_PROCESS = 4  # Fewer groups of pictures do not repay its start.
 
 
 class Png(NamedTuple):
@@ -36,7 +35,7 @@ class Png(NamedTuple):
 
     title: str
     key: dict[str, Any] | None
-    content: Future[bytes]
+    content: Callable[[], bytes]
 
 
 class _Group(NamedTuple):
@@ -64,18 +63,20 @@ class Gallery:
         self.first: dict[str, Png] = {}
         self._kept: dict[Path, dict[str, Png]] = {}
 
-    def draw(self, pool: Executor) -> None:
-        """Draw whatever the cache lacks. The pool goes on compressing after this returns."""
-        for group in self._groups():
-            path = self._cached_at(group)
-            pictures = _load(path, pool) if path else None
+    def draw(self, renderer: Renderer) -> None:
+        """Draw whatever the cache lacks. The renderer goes on working after this returns."""
+        groups = [(group, self._cached_at(group)) for group in self._groups()]
+        loaded = [_load(path) if path else None for _, path in groups]
+        if loaded.count(None) >= _LEAST_FOR_A_PROCESS and core_count() > 1:
+            renderer.start_child()
+        for (group, path), pictures in zip(groups, loaded, strict=True):
             if pictures is None:
-                pictures = {name: _png(name, each, pool) for name, each in group.draw().items()}
+                pictures = {name: _png(name, each, renderer) for name, each in group.draw().items()}
             if path:
                 self._kept[path] = pictures
             group.into.update(pictures)
-        given = self._collection.pictures
-        self.shared |= {name: _png(name, figure, pool) for name, figure in given.items()}
+        for name, figure in self._collection.pictures.items():  # The user's may need their code.
+            self.shared[name] = _png(name, figure, renderer, here=True)
 
     def keep(self) -> None:
         """Store this run's pictures in the cache, and drop all others."""
@@ -147,29 +148,23 @@ def _first_map(view: View[Any]) -> Figure:
     return draw_small(*main_panel(view))
 
 
-def _png(name: str, figure: Figure, pool: Executor) -> Png:
-    content = pool.submit(_compressed, to_pixels(figure), figure.dpi)
+def _png(name: str, figure: Figure, renderer: Renderer, *, here: bool = False) -> Png:
+    content = renderer.render(figure, here=here)
     return Png(str(figure.get_label() or name), getattr(figure, "key", None), content)
-
-
-def _compressed(image: Image.Image, dpi: float) -> bytes:
-    buffer = io.BytesIO()
-    image.convert("RGB").save(buffer, "png", compress_level=2, dpi=(dpi, dpi))
-    return buffer.getvalue()
 
 
 def _store(pictures: Mapping[str, Png], path: Path) -> None:
     with ZipFile(path, "w") as archive:
         for place, picture in enumerate(pictures.values()):
-            archive.writestr(f"{place}.png", picture.content.result())
+            archive.writestr(f"{place}.png", picture.content())
         archive.writestr(_INDEX, json.dumps([(name, *png[:2]) for name, png in pictures.items()]))
 
 
-def _load(path: Path, pool: Executor) -> dict[str, Png] | None:
+def _load(path: Path) -> dict[str, Png] | None:
     try:
         with ZipFile(path) as archive:
             return {
-                name: Png(title, key, pool.submit(bytes, archive.read(f"{place}.png")))
+                name: Png(title, key, partial(bytes, archive.read(f"{place}.png")))
                 for place, (name, title, key) in enumerate(json.loads(archive.read(_INDEX)))
             }
     except (OSError, BadZipFile, KeyError, ValueError):

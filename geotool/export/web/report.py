@@ -99,7 +99,7 @@ def write_report(
 
 
 def _picture(png: Png) -> dict[str, Any]:
-    content = png.content.result()
+    content = png.content()
     width, height = int.from_bytes(content[16:20]), int.from_bytes(content[20:24])
     return {
         "title": png.title,
