@@ -37,7 +37,7 @@ from data_pipeline.read.shaking import (
     in_standard_unit,
     units_of,
 )
-from data_pipeline.read.text import read_text
+from data_pipeline.read.text import as_utf8, read_text
 
 # One number is the spectral acceleration at 1.0 s, in g. A mapping gives a number for each measure.
 ShakingSource: TypeAlias = Shaking | FilePath | float | Mapping[str, float]
@@ -159,7 +159,7 @@ def _member_text(path: Path, name: str) -> str:
         return read_text(path / name)
     try:
         with zipfile.ZipFile(path) as archive:
-            return archive.read(name).decode(errors="replace")
+            return as_utf8(archive.read(name), path).decode()
     except (OSError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise damaged(path, error) from error
 

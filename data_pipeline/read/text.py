@@ -33,7 +33,11 @@ def read_text(path: FilePath, *, encoding: str | None = None) -> str:
 
 def read_utf8(file: Path, encoding: str | None = None) -> bytes:
     """Give a file's text as UTF-8 with no byte-order mark, and with plain line feeds."""
-    content = read_bytes(file)
+    return as_utf8(read_bytes(file), file, encoding)
+
+
+def as_utf8(content: bytes, file: Path, encoding: str | None = None) -> bytes:
+    """Do the same for bytes that came from within a file, such as a zip's member."""
     if encoding or not content.isascii() or b"\0" in content[:2]:
         content = _decode(content, file, encoding).lstrip("\ufeff").encode()
     if b"\r" in content:

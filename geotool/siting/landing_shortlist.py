@@ -11,14 +11,14 @@ import pandas as pd
 
 from data_pipeline.by_id import Ids
 from data_pipeline.errors import InfeasibleError, InputError, check_choice, check_number
-from data_pipeline.geodesy import CENTRE_COLUMNS, WGS84, positions
+from data_pipeline.geodesy import CENTRE_COLUMNS, WGS84
 from data_pipeline.helicopters import Helicopter, get_helicopter
 from data_pipeline.landing.sites import find_landing_sites, usable_sites
 from data_pipeline.landing.survey import nearest_rejected, surroundings
 from data_pipeline.read.raster.elevation import ElevationSource, read_elevation
 from data_pipeline.read.tables.flags import read_flags
 from data_pipeline.read.vector.layers import LayerSource
-from data_pipeline.roads.names import street_names
+from data_pipeline.roads.names import named_by_road
 from data_pipeline.roads.network import Roads
 from data_pipeline.roads.sources import RoadSource
 from data_pipeline.roads.speeds import WALKING_KMH
@@ -127,7 +127,7 @@ def shortlist_landing_sites(
 
     if candidates is None:
         pads = usable[read_flags(usable, "declared", default=False)]
-        candidates = _named(pads, risk.backdrop.roads) if len(pads) else risk.bases
+        candidates = named_by_road(pads, risk.backdrop.roads) if len(pads) else risk.bases
     flights = flight_times(
         *(candidates, shortlist),
         helicopter=kind,
@@ -204,20 +204,9 @@ def _ranked(
         {"rank": range(1, len(adds) + 1), "adds": list(adds.values())}, sites.index
     )
     table["cumulative_share"] = table["adds"].cumsum() / whole
-    table = table.join(pd.DataFrame(_named(sites, roads)).reindex(columns=_FROM_SCREENING))
+    table = table.join(pd.DataFrame(named_by_road(sites, roads)).reindex(columns=_FROM_SCREENING))
     table.insert(1, "name", table.pop("name"))
     return gpd.GeoDataFrame(table, geometry=sites.geometry.array)
-
-
-def _named(sites: gpd.GeoDataFrame, roads: Roads | None) -> gpd.GeoDataFrame:
-    """Call each site without a name by its kind and its road."""
-    table = pd.DataFrame(sites).reindex(columns=["name", "kind"])
-    kinds = table["kind"].fillna("site").astype(str).str.replace("_", " ").str.capitalize()
-    streets = [None] * len(sites) if roads is None else street_names(roads, positions(sites))
-    unnamed = kinds + [
-        f" by {road}" if road else f" {at}" for at, road in zip(sites.index, streets, strict=True)
-    ]
-    return sites.assign(name=table["name"].astype(object).fillna(unnamed))
 
 
 def _base_that_suffices(plan: Plan, flights: TravelTimes, within_min: float) -> str | None:

@@ -15,8 +15,8 @@ from data_pipeline.demand.incidents import count_incidents
 from data_pipeline.demand.population import population_outline, spread_population
 from data_pipeline.demand.region import make_region
 from data_pipeline.demand.selection import select_calls
-from data_pipeline.errors import InputError, check_choice, listed, warn
-from data_pipeline.geodesy import WGS84, crs_of, metric_crs, positions
+from data_pipeline.errors import InputError, check_choice, listed
+from data_pipeline.geodesy import WGS84, metric_crs, positions
 from data_pipeline.helicopters import Helicopter, get_helicopter
 from data_pipeline.read.osm.facilities import find_facilities
 from data_pipeline.read.osm.towns import read_towns
@@ -27,11 +27,13 @@ from data_pipeline.read.vector.layers import read_layer
 from data_pipeline.read.vector.points import read_points
 from data_pipeline.roads.network import Roads
 from data_pipeline.travel.backdrop import Backdrop
+from geotool.export.symbology.themes import is_simulated
 from geotool.study.cache import Cache
 from geotool.study.files import Files, Input
 from geotool.study.inputs import Inputs
 from geotool.study.options import at
 from geotool.study.schema import StudyFile
+from geotool.study.stations import mapped_stations
 
 _DEFAULT_CELL_COUNT = 5000
 _DEMAND = {"population", "incidents", "responses"}
@@ -262,22 +264,11 @@ class Layers(Inputs):
         if key not in self._points and source.is_osm:
             self._points[key] = self.cached(reader, source.path, region=self.region, **options)
             if role == "station":
-                self._name_neighbours(self._points[key])
+                roads = self.roads() if "roads" in self.inputs else None
+                self._points[key] = mapped_stations(self._points[key], self.region, roads)
         elif key not in self._points:
             self._points[key] = reader(source.path, region=self.region, **options)
         return self._points[key]
-
-    def _name_neighbours(self, stations: gpd.GeoDataFrame) -> None:
-        """They count towards a plan's p, so that the user must know of them."""
-        outside = stations[~stations.intersects(self.region.to_crs(crs_of(stations)).union_all())]
-        if len(outside):
-            warn(
-                "These stations stand just outside the region, and count as its own: "
-                f"{listed(outside['name'].fillna(outside.index.to_series()))}. To leave them "
-                "out, give margin_km = 0 beside their path.",
-                rows=outside,
-                name="stations_outside",
-            )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Give the layers that are written beside the results, by file name."""
@@ -296,8 +287,16 @@ class Layers(Inputs):
             hospitals=self.hospitals if "hospitals" in self.inputs else None,
             towns=self.towns,
             water=self.water,
-            credits=tuple(self.study.credits) or self._file_credit(),
+            credits=self._credits(),
         )
+
+    def _credits(self) -> tuple[str, ...]:
+        """Cells lose the mark of simulated incidents, so the credits carry it to every map."""
+        lines = tuple(self.study.credits) or self._file_credit()
+        is_said = any("simulated" in line.lower() for line in lines)
+        if "incidents" in self.inputs and not is_said and is_simulated(self.incidents):
+            return *lines, "The incidents are simulated"
+        return lines
 
     def _file_credit(self) -> tuple[str, ...]:
         """Where the study credits nobody, a map at least names the files behind it."""

@@ -73,6 +73,14 @@ def test_a_grid_is_interpolated_in_every_form(tmp_path, form):
     assert found == pytest.approx([0.1, 0.4, 0.25, math.nan], nan_ok=True)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_grid_in_a_zip_is_decoded_like_a_plain_one(tmp_path, encoding):
+    with zipfile.ZipFile(tmp_path / "event.zip", "w") as archive:
+        archive.writestr("grid.xml", grid_xml().replace("Test", "Concepción").encode(encoding))
+    shaking = read_shakemap(tmp_path / "event.zip")
+    assert (shaking.name, shaking.at((11, 0))) == ("Concepción", pytest.approx(0.4))
+
+
 def test_a_grid_crosses_the_date_line_and_takes_layers(tmp_path):
     shaking = read_shakemap(written(tmp_path / "grid.xml", grid_xml(lons=(179.5, -179.5))))
     assert shaking.at((-179.75, 1), "mmi") == pytest.approx(5.75)

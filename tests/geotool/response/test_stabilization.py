@@ -192,6 +192,12 @@ def test_roads_recover_between_trips_and_flights_never_slow():
     assert sorted(flown) == [19, 33]
 
 
+def test_periods_whose_speeds_have_another_name_are_reported(tmp_path):
+    (tmp_path / "periods.csv").write_text("start_min,speed\n0,0.25\n")
+    with pytest.warns(DataWarning, match="give no speed_factor.*start_min, speed"):
+        line({"location": ["a"], "severity": 1}, periods=tmp_path / "periods.csv")
+
+
 def test_vehicles_and_hospitals_come_and_go_and_beds_stay_used():
     rows = line(
         {"location": "a", "severity": 1, "stabilization_min": 10, "priority": [3, 2, 1]},

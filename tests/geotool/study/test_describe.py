@@ -35,6 +35,13 @@ def test_settings_in_words(settings, words):
     assert in_words(settings) == words
 
 
+@pytest.mark.parametrize("mark", [1, 0])
+def test_simulated_incidents_are_called_so_also_when_counted_by_cell(valley, solve, mark):
+    valley.write_points("calls.gpkg", [4.5, 5.5], simulated=[mark, mark])
+    valley.edit("[grid]", 'incidents = "calls.gpkg"\n[grid]', 'demand = "incidents"')
+    assert ("The incidents are simulated" in solve()["one"].backdrop.credits) == bool(mark)
+
+
 def test_a_simulated_layer_is_counted_as_such():
     assert _count(pd.DataFrame({"simulated": [True, True]})) == "2 (simulated)"
     assert _count(pd.DataFrame({"name": ["St Mary's"]})) == "1"

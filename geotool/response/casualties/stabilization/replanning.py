@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats, Ints
-from data_pipeline.errors import InputError, check_choice
+from data_pipeline.errors import InputError, check_choice, listed, warn
 from data_pipeline.read.tables.table import read_table
 from geotool.response.casualties.columns import numbers
 from geotool.response.casualties.reasons import OFF_DUTY, trip_reasons
@@ -43,6 +43,11 @@ def read_speeds(periods: Periods | None) -> dict[float, float]:
     table = read_table(periods, optional=_PERIOD_COLUMNS)
     starts = numbers(table, "periods", "start_min")
     factors = numbers(table, "periods", "speed_factor", np.nan, at_least=0.001, at_most=1)
+    if np.isnan(factors).all() and (len(table.columns) > 1 or table.empty):
+        warn(
+            "The periods give no speed_factor, so the roads keep their speed. Their columns are: "
+            f"{listed(table.columns)}. Fill in a column of that name, or keep only start_min."
+        )
     if len(set(starts)) < len(starts):
         raise InputError("Two periods have the same start_min. Keep one of them.")
     by_start = pd.Series({0.0: 1.0} | dict(zip(starts, factors, strict=True))).sort_index()
