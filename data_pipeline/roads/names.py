@@ -32,7 +32,7 @@ def named_by_road(sites: gpd.GeoDataFrame, roads: Roads | None) -> gpd.GeoDataFr
     if table["name"].notna().all():
         return sites
     kinds = table["kind"].fillna("site").astype(str).str.replace("_", " ").str.capitalize()
-    streets = [None] * len(sites) if roads is None else street_names(roads, positions(sites))
+    streets = [None] * len(sites) if roads is None else street_names(roads, positions(sites), 500)
     unnamed = kinds + [
         f" by {road}" if road else f" {at}" for at, road in zip(sites.index, streets, strict=True)
     ]

@@ -1,1 +1,1 @@
-"""Dispatch replay and mass-casualty schedules."""
+"""What a plan achieves: response times, fleets, earthquake risk and casualties."""

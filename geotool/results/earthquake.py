@@ -29,6 +29,11 @@ def about(weight: float) -> str:
     return amount(float(f"{weight:.2g}"))
 
 
+def rank_prefix(figures: Mapping[str, Any]) -> str:
+    """Give what the columns that rank bridges start with: "draws_", if there were draws."""
+    return "draws_" if figures["draws"] else ""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EarthquakeRisk(Result):
     """What given bases reach over many draws of one scenario.
@@ -182,11 +187,6 @@ class BridgeRanking(Result):
             backdrop=Backdrop(roads=roads),
         )
 
-    @property
-    def prefix(self) -> str:
-        """What the columns that rank the bridges start with: "draws_", if there were draws."""
-        return "draws_" if self.figures["draws"] else ""
-
     def summary(self) -> dict[str, Any]:
         bridges = self.bridges
         return {
@@ -198,8 +198,8 @@ class BridgeRanking(Result):
         }
 
     def finding(self) -> str:
-        figures, first = self.figures, self.bridges.iloc[0]
-        label, weight = figures["demand_label"], first[f"{self.prefix}cut_off_weight"]
+        figures, first, prefix = self.figures, self.bridges.iloc[0], rank_prefix(self.figures)
+        label, weight = figures["demand_label"], first[f"{prefix}cut_off_weight"]
         named = f"the {first['kind']} '{first['name']}'"
         if count := figures.get("strengthened"):
             before, after = figures["cut_off_weight"], figures["cut_off_weight_strengthened"]
@@ -211,10 +211,10 @@ class BridgeRanking(Result):
                 )
         if weight > 0:
             effect = f"cuts off {amount(weight)} {label}"
-            if self.prefix:
+            if prefix:
                 effect = f"cuts off about {about(weight)} {label} on average"
             return f"Losing {named} {effect}, the most of any"
-        if first[f"{self.prefix}added_weight_min"] > 0:
+        if first[f"{prefix}added_weight_min"] > 0:
             return f"No one structure cuts anyone off. Losing {named} delays most"
         return f"No one structure's loss cuts off or delays any {label}"
 

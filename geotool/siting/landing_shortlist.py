@@ -47,7 +47,7 @@ def shortlist_landing_sites(
     p: int = 8,
     walk_min: float = 15,
     need: Literal["cut_off", "late"] = "cut_off",
-    helicopter_bases: int = 1,
+    p_helicopters: int = 1,
     within_min: float = 15,
     candidates: LayerSource | None = None,
     existing: Ids | None = None,
@@ -74,7 +74,7 @@ def shortlist_landing_sites(
         walk_min: The longest walk from a site to a place.
         need: Who needs a helicopter: those "cut_off" or with no road at all, or all who are
             "late" by road.
-        helicopter_bases: How many bases to choose, the existing ones included.
+        p_helicopters: How many bases to choose, the existing ones included.
         within_min: The longest time from the alarm to landing at a site.
         candidates: Where bases may stand. By default the declared pads, or else the
             ambulance bases.
@@ -137,7 +137,7 @@ def shortlist_landing_sites(
     )
     bases = max_cover(
         *(flights, shortlist["adds"]),
-        p=helicopter_bases,
+        p=p_helicopters,
         within_min=within_min,
         existing=existing,
         time_limit_s=time_limit_s,

@@ -16,7 +16,7 @@ from geotool.export.symbology import risk as themes
 from geotool.export.symbology.classes import Theme
 from geotool.export.symbology.themes import bases_theme
 from geotool.export.views.assumptions import assumed_caveats, assumed_note
-from geotool.results.earthquake import BridgeRanking
+from geotool.results.earthquake import BridgeRanking, rank_prefix
 from geotool.results.words import (
     counted,
     heading,
@@ -35,9 +35,13 @@ class BridgeView(View[BridgeRanking]):
     untabulated = ("bridges", "bases")
     first_page = "topic"
 
+    @property
+    def _prefix(self) -> str:
+        return rank_prefix(self.result.figures)
+
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        bridges, prefix = self.result.bridges, self.result.prefix
+        bridges, prefix = self.result.bridges, self._prefix
         bridges["strengthen"] = bridges.get("strengthen", False)
         matters = (bridges[[f"{prefix}cut_off_weight", f"{prefix}added_weight_min"]] > 0).any(
             axis=1
@@ -68,9 +72,9 @@ class BridgeView(View[BridgeRanking]):
             return pictures
         worst, label = result.bridges.loc[self.tables["worst_bridges"].index], self.weight_label()
         column, axis = "cut_off_weight", f"{heading(label)} cut off"
-        if not worst[result.prefix + column].any():
+        if not worst[self._prefix + column].any():
             column, axis = "added_weight_min", f"Minutes added, summed over all {label}"
-        bars = {"On average in the draws": worst[result.prefix + column]} if result.prefix else {}
+        bars = {"On average in the draws": worst[self._prefix + column]} if self._prefix else {}
         bars["If it alone closes"] = worst[column]
         names = full_names(gpd.GeoDataFrame(self.tables["worst_bridges"]))
         title = f"The structures whose loss costs most, led by {names[0]}"
@@ -78,7 +82,7 @@ class BridgeView(View[BridgeRanking]):
 
     def theme(self, name: str, table: pd.DataFrame) -> Theme:
         if name == "bridges":
-            return themes.bridges_theme(table, self.result.prefix, self.weight_label())
+            return themes.bridges_theme(table, self._prefix, self.weight_label())
         if name == "worst_bridges":
             return themes.worst_bridges_theme(table)
         return bases_theme(table, "drive") if name == "bases" else super().theme(name, table)

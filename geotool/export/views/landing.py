@@ -26,6 +26,7 @@ from geotool.results.words import (
 
 # The map shows only the rejected sites that most people are near.
 _SECOND_LOOKS = 12
+_NAMED_FIRST = 3
 
 
 class ShortlistView(View[LandingShortlist]):
@@ -83,12 +84,14 @@ class ShortlistView(View[LandingShortlist]):
 
     def sentences(self) -> list[str]:
         figures, label = self.result.summary(), self.result.demand_label
+        names = full_names(gpd.GeoDataFrame(self.tables["shortlist"]))
         walks = "follow paths" if figures["on_paths"] else "are straight lines, also across rivers"
         return [
             f"On average {about(figures['need_weight'])} {label} are in need, and "
             f"{about(figures['unserved_weight'])} of them are not reached by air either.",
             f"Of those, {about(figures['no_site_weight'])} have no usable site within a walk.",
             f"Walks {walks}, and take no damage.",
+            f"To survey first: {'; '.join(names[:_NAMED_FIRST])}.",
             *self._flights(),
         ]
 

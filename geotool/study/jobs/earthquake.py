@@ -102,6 +102,7 @@ class ShortlistJob(Job, inputs="risk and landing sites"):
         "risk": "The need comes from the plan {}",
         "need": "In need are those who are {}",
         "p": "Landing sites to list: {}",
+        "p_helicopters": "Helicopter bases in all: {}",
         "walk_min": "A site serves those within a walk of {} minutes",
         "within_min": "A helicopter must land within {} minutes of the alarm",
     }

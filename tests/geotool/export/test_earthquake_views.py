@@ -79,6 +79,7 @@ def test_a_study_goes_from_shaking_to_the_shortlist(tmp_path):
     assert "Were those bridges strong (HWB28), roughly" in report
     assert "reach 1 of 1 listed site within 15 minutes" in report
     assert json.loads((out / "summary.json").read_text())["recommended"] == "landing"
+    assert "To survey first: L1 Between." in report
     assert "Shaking 0.45 g" in report and "the same everywhere, an SA(1.0 s) of 0.45 g" in report
     assert re.search(r"To strengthen: B\d East \d; B\d East \d\.", report)
     # Both plans ran on the scenario's fresh draws, and not on their functions' defaults.

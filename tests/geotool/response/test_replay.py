@@ -203,3 +203,14 @@ def test_a_plan_that_can_serve_no_call_says_so():
     with pytest.warns(gt.DataWarning, match="No candidate can serve any call"):
         plan = gt.locate_helicopters(calls.assign(impervious=True), sites, helicopters="AW139", p=1)
     assert plan.objective == 0
+
+
+def test_with_the_helicopter_free_replay_and_the_fleet_simulation_agree():
+    calls = calls_at((0, 20, "red"), (600, 50, "red"))
+    base = ONE_BASE.assign(helicopter="H145")
+    replayed = gt.replay(calls, base, rules={"clock": "landed"}).demand["minutes"]
+    jobs = calls[["time", "geometry"]].assign(on_scene_min=10, transport=False)
+    simulated = gt.simulate_fleet(jobs, base, within_min=30).calls["minutes"]
+    by_hand = [2.5 + 1.5 + km / (120 * 1.852 / 60) for km in (20, 50)]
+    assert replayed.tolist() == pytest.approx(by_hand, rel=0.005)
+    assert simulated.tolist() == pytest.approx(by_hand, rel=0.005)

@@ -135,7 +135,7 @@ def test_a_second_helicopter_base_that_reaches_nothing_more_is_said_to(
 ):
     # Each pad is 4.1 minutes from its own site. The other takes 4.5 from East, 4.6 from North.
     pads = points((1500, 400), (-200, 1400)).assign(name=["East", "North"])
-    options = {"candidates": pads, "helicopter_bases": 2, "within_min": within_min}
+    options = {"candidates": pads, "p_helicopters": 2, "within_min": within_min}
     found = shortlist_landing_sites(cut_off, fields(), walk_min=9, **options)
     assert found.summary()["base_that_suffices"] == suffices
 
