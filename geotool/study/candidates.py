@@ -12,6 +12,7 @@ from data_pipeline.geodesy import as_points
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.landing.sites import usable_sites
 from geotool.study.layers import Layers
+from geotool.study.neighbourhoods import named_places
 from geotool.study.options import at
 
 
@@ -34,15 +35,12 @@ def read_candidates(
         sites, prefix = _sites(layers, entry, helicopter, night)
         # A cell or a landing site may stand abroad or at sea, where no base is to be proposed.
         region = layers.region if prefix else None
-        places = layers.districts if layers.places is None or layers.places.empty else layers.places
-        if places is not None and places["name"].astype(str).str.isdigit().all():
-            places = None  # "High Street, 3" would read as a house number.
         points = make_candidates(
             sites,
             existing=stations,
             region=region,
             roads=layers.roads() if "roads" in layers.inputs else None,
-            towns=places,
+            towns=named_places(layers),
             prefix=prefix,
         )
     return Candidates(points, points.index[points["existing"]].tolist(), bool(prefix))
