@@ -9,9 +9,11 @@ import pandas as pd
 
 from data_pipeline.errors import DataWarning, InputError, listed
 from geotool.results.comparing import unlike
+from geotool.results.earthquake import DrawnPlan
 from geotool.results.plan import Plan
 from geotool.results.result import Result
 from geotool.siting.analysis.compare import compare_plans
+from geotool.siting.common.expected import ResponsePlan
 from geotool.siting.evaluate import evaluate
 
 Choices = Mapping[str, str | None]
@@ -37,10 +39,13 @@ def baselines(
     asked: dict[object, list[str]] = {}
     pairs = {}
     for name, plan in plans.items():
-        earlier = asked.setdefault((plan.demand_label, plan.within_min, plan.vehicle), [])
+        # Plans on draws are set only against those on the same scenario's.
+        drawn = str(plan.scenario) if isinstance(plan, DrawnPlan) else None
+        earlier = asked.setdefault((plan.demand_label, plan.within_min, plan.vehicle, drawn), [])
+        earlier = earlier if plan.times or drawn else []
         alike = [other for other in earlier if like and not unlike([plans[other], plan])]
-        pairs[name] = chosen.get(name, next(iter(alike + earlier), None) if plan.times else None)
-        earlier += [name] * (plan.times is not None)
+        pairs[name] = chosen.get(name, next(iter(alike + earlier), None))
+        earlier += [name] * (plan.times is not None or drawn is not None)
     return {name: other for name, other in pairs.items() if other is not None and other != name}
 
 
@@ -48,7 +53,7 @@ def recommended(results: Mapping[str, Result], against: Mapping[str, str]) -> st
     """Choose the result for the first page.
 
     It is the first plan that is set against given bases under like conditions, or else the first
-    that was optimised, or else the first plan or result of any kind.
+    that was optimised, a planned fleet included, or else the first plan or result of any kind.
     """
     plans = plans_among(results)
     fair = [
@@ -57,13 +62,17 @@ def recommended(results: Mapping[str, Result], against: Mapping[str, str]) -> st
         if not plans[other].optimised and not unlike([plans[other], plans[name]])
     ]
     optimised = [name for name, plan in plans.items() if plan.optimised]
-    return next(iter([*fair, *optimised, *plans, *results]), None)
+    fleets = [name for name, each in results.items() if each.kind == "simulation"]
+    planned = [name for name in fleets if results[name].optimised]
+    return next(iter([*fair, *optimised, *planned, *plans, *fleets, *results]), None)
 
 
 def existing_only(plan: Plan) -> Plan | None:
-    """Evaluate the sites that a plan started from, where its matrix alone decides the figures."""
+    """Evaluate the sites that a plan started from, where its matrix and response model can."""
     bases, closed = plan.bases, plan.extra_tables.get("closed_bases")
-    plain = type(plan) is Plan and plan.basis.is_bare and "expected_share" not in plan.figures
+    response = plan.response if isinstance(plan, ResponsePlan) else None
+    plain = response is not None or (type(plan) is Plan and plan.basis.is_bare)
+    plain &= "expected_share" not in plan.figures
     if not plain or not plan.optimised or plan.times is None or "existing" not in bases:
         return None
     ids = [*bases.index[bases["existing"]], *(() if closed is None else closed.index)]
@@ -71,7 +80,8 @@ def existing_only(plan: Plan) -> Plan | None:
         return None
     limit = plan.within_min or plan.cut_off_min or sys.float_info.max
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # The plan gave them.
-        today = evaluate(plan.times, plan.demand["weight"], existing=ids, within_min=limit)
+        weights = plan.demand["weight"]
+        today = evaluate(plan.times, weights, existing=ids, within_min=limit, response=response)
     same = ("within_min", "demand_label", "backdrop", "basis")
     return replace(today, **{name: getattr(plan, name) for name in same})
 

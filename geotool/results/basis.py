@@ -37,7 +37,7 @@ class Basis:
         return self.source == "travel times"
 
     def phrase(self, mode: Mode | None = None) -> str:
-        """Name the source within a sentence.
+        """Name the source and its period within a sentence.
 
         Args:
             mode: How the vehicles travel.
@@ -45,7 +45,8 @@ class Basis:
         Returns:
             Words such as "on bare driving times".
         """
-        return _SOURCES.get(self.source) or f"on bare {_TIMES.get(mode, 'travel')} times"
+        source = _SOURCES.get(self.source) or f"on bare {_TIMES.get(mode, 'travel')} times"
+        return source + (f" ({self.period})" if self.period else "")
 
     def describe(self, mode: Mode | None = None) -> str:
         """Name the source with its period and clock.
@@ -56,6 +57,5 @@ class Basis:
         Returns:
             Words such as "by a model fitted to calls (2019), clock: from dispatch".
         """
-        period = f" ({self.period})" if self.period else ""
         clock = self.clock or (_FLIGHT_CLOCK if mode == "fly" and self.is_bare else None)
-        return self.phrase(mode) + period + (f", clock: {clock}" if clock else "")
+        return self.phrase(mode) + (f", clock: {clock}" if clock else "")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from geotool.results.findings import mean_min, outcome, roads_phrase
 from geotool.results.plan import Plan
-from geotool.results.words import percent
+from geotool.results.words import clock_start, in_minutes, percent
 
 
 def _conditions(plan: Plan) -> tuple[str, ...]:
@@ -32,9 +32,10 @@ def comparison_title(plans: Mapping[str, Plan]) -> str:
     has_limit = last.within_min is not None or all(plan.limit_by_call for plan in every)
     same_limit = has_limit and len({plan.within_min for plan in every}) == 1
     expected = "expected " * all(not plan.basis.is_bare for plan in every)
+    clock = last.basis.clock if len({plan.basis.clock for plan in every}) == 1 else None
     write: Callable[[float], str]
     if same_limit and aim not in ("mean_min", "max_min"):
-        when = _in_time(every) if last.within_min is None else f"within {last.within_min:g} minutes"
+        when = _in_time(every) if last.within_min is None else in_minutes(last.within_min, clock)
         subject, unit = f"The {expected}share of {last.demand_label} {outcome(last)} {when}", ""
         values, write = [plan.promised_share for plan in every], percent
     else:
@@ -56,6 +57,8 @@ def comparison_title(plans: Mapping[str, Plan]) -> str:
         change = f"{verb} from {start} to {end}{unit}" + ", under unlike conditions" * bool(
             conditions
         )
+    if roads_phrase(last) and len(set(map(roads_phrase, every))) == 1:
+        change += f" {roads_phrase(last)}"
     return f"{subject} {change}{_left_out(every) if unit else ''}"
 
 
@@ -69,12 +72,18 @@ def _in_time(plans: Sequence[Plan]) -> str:
         )
         for figures in (plan.figures for plan in plans)
     }
-    return f"in time ({limits.pop()} minutes)" if len(limits) == 1 and all(limits) else "in time"
+    clocks = {plan.basis.clock for plan in plans}
+    clock = clock_start(clocks.pop()) if len(clocks) == 1 else ""
+    return (
+        f"in time ({limits.pop()} minutes{clock})"
+        if len(limits) == 1 and all(limits)
+        else "in time"
+    )
 
 
 def _left_out(plans: Sequence[Plan]) -> str:
     """A mean falls when the remote are cut off, so it never stands without them."""
-    shares = [plan.totals.unreached_share for plan in plans]
+    shares = [plan.left_out_share for plan in plans]
     if not any(shares):
         return ""
     written = (

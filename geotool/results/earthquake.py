@@ -18,7 +18,7 @@ from data_pipeline.tails import mean_of_lowest
 from data_pipeline.travel.backdrop import Backdrop
 from geotool.results.plan import Plan
 from geotool.results.result import Result
-from geotool.results.words import amount, counted, percent
+from geotool.results.words import amount, counted, in_scenario, percent
 
 # Nine draws of ten lie between these quantiles.
 LOW, HIGH = 0.05, 0.95
@@ -102,7 +102,7 @@ class EarthquakeRisk(Result):
         return (
             f"On average {cut_off} {self.demand_label} are cut off, and "
             f"{percent(figures['covered_share'])} of all are reached within "
-            f"{self.within_min:g} minutes"
+            f"{self.within_min:g} minutes{in_scenario(self.scenario)}"
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -137,11 +137,10 @@ class DrawnPlan(Plan):
     def finding(self) -> str:
         count, figures = len(self.sites), self.figures
         subject = "1 base reaches" if count == 1 else f"{count} bases reach"
-        share, case = self.totals.covered_share or 0, "on average"
+        share, case = self.promised_share or 0, "on average"
         if figures.get("tail"):
             share, case = figures["tail_share"], f"in the worst {percent(figures['tail'])} of draws"
-        if "existing_share" in figures:
-            case += f" ({percent(figures['existing_share'])} from the existing ones)"
+        case += self._scenarios() + self._against_existing()
         return (
             f"{subject} {percent(share)} of {self.demand_label} within {self.within_min:g} "
             f"minutes {case}, on bare driving times"
@@ -201,22 +200,23 @@ class BridgeRanking(Result):
         figures, first, prefix = self.figures, self.bridges.iloc[0], rank_prefix(self.figures)
         label, weight = figures["demand_label"], first[f"{prefix}cut_off_weight"]
         named = f"the {first['kind']} '{first['name']}'"
+        where = in_scenario(figures.get("scenario"))
         if count := figures.get("strengthened"):
             before, after = figures["cut_off_weight"], figures["cut_off_weight_strengthened"]
             if after < before:
                 left = f"about {about(after)}" if after >= 0.5 else "no"
                 return (
                     f"With {counted(count, 'structure')} strengthened, {left} {label} are cut off "
-                    f"on average, in place of about {about(before)}"
+                    f"on average{where}, in place of about {about(before)}"
                 )
         if weight > 0:
             effect = f"cuts off {amount(weight)} {label}"
             if prefix:
                 effect = f"cuts off about {about(weight)} {label} on average"
-            return f"Losing {named} {effect}, the most of any"
+            return f"Losing {named} {effect}{where}, the most of any"
         if first[f"{prefix}added_weight_min"] > 0:
-            return f"No one structure cuts anyone off. Losing {named} delays most"
-        return f"No one structure's loss cuts off or delays any {label}"
+            return f"No one structure cuts anyone off. Losing {named} delays most{where}"
+        return f"No one structure's loss cuts off or delays any {label}{where}"
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"bridges": self.bridges, **({} if self.bases is None else {"bases": self.bases})}
@@ -285,7 +285,7 @@ class LandingShortlist(Result):
         return (
             f"{counted(count, 'landing site')} {'brings' if count == 1 else 'bring'} "
             f"{percent(share)} of the {self.demand_label} who may be {fate} within a walk of "
-            f"{self.walk_min:g} minutes"
+            f"{self.walk_min:g} minutes{in_scenario(self.figures.get('scenario'))}"
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:

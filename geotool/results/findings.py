@@ -11,7 +11,15 @@ def setting(plan: Plan) -> str:
     vehicle = plan.vehicle or ""
     if plan.mode == "fly" and vehicle and "helicopter" not in vehicle.lower():
         vehicle = f"helicopter {vehicle}"
-    return joined(heading(vehicle), scenario_note(plan.scenario), heading(_one_draw(plan)))
+    shown = scenario_note(plan.scenario)
+    if _over_scenarios(plan):
+        shown = f"Maps and minutes are of {quoted(plan.scenario)}"
+    return joined(heading(vehicle), shown, heading(_one_draw(plan)))
+
+
+def _over_scenarios(plan: Plan) -> bool:
+    """Whether its share is a mean over scenarios, of which its demand shows only the likeliest."""
+    return "worst_scenario" in plan.figures and plan.figures.get("expected_share") is not None
 
 
 def _one_draw(plan: Plan) -> str:
@@ -23,6 +31,8 @@ def _one_draw(plan: Plan) -> str:
 def roads_phrase(plan: Plan) -> str:
     """Name the state of the roads within a sentence, or give nothing for normal ones."""
     scenario = f"in the scenario {quoted(plan.scenario)}" if plan.scenario else ""
+    if _over_scenarios(plan):
+        scenario = "over the scenarios"
     return ", in ".join(filter(None, (scenario, _one_draw(plan))))
 
 
@@ -94,8 +104,8 @@ def map_subtitle(plan: Plan) -> str:
     """Give the line under a map's title."""
     mean = mean_min(plan)
     average = f"mean {plan.measure} {mean:.1f} min" if mean and plan.within_min else ""
-    if average and _never_reached(plan):
-        average += f" among those reached ({percent(1 - plan.totals.unreached_share)})"
+    if average and plan.left_out_share:
+        average += f" among those reached ({percent(1 - plan.left_out_share)})"
     basis = plan.basis.describe(plan.mode) if plan.basis.clock or plan.basis.period else ""
     proof = proof_of(plan) or "an evaluation of given bases"
     parts = setting(plan), basis, _changes(plan), _left_out(plan), average, proof
@@ -110,13 +120,13 @@ def explain(plan: Plan) -> list[str]:
             left_out = left_out.replace("not covered", "not reached at all")
         elif never and not gap:
             left_out += f", and {never:,.0f} of them not reached at all"
-    sentences, reached = [left_out, gap], percent(1 - totals.unreached_share)
+    sentences, reached = [left_out, gap], percent(1 - plan.left_out_share)
     if mean_min(plan) is not None:
         sentences.append(
             f"The {plan.measure} is {totals.mean_min:.1f} minutes on average"
             # The worst of the expected minutes is far from the worst that will occur.
             + (f" and {totals.max_min:,.1f} at worst" if plan.basis.is_bare else "")
-            + (f", among the {reached} who are reached" if totals.unreached_weight else "")
+            + (f", among the {reached} who are reached" if plan.left_out_share else "")
         )
     if changes := _changes(plan):
         sentences.append(f"The plan {changes}")

@@ -11,7 +11,9 @@ import pandas as pd
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.travel.times import TravelTimes
 from geotool.results.result import PROVEN_GAP, Result, relative_gap
-from geotool.results.words import counted, percent, quoted
+from geotool.results.words import counted, in_minutes, in_scenario, percent, quoted
+
+_MOST_NAMED = 3
 
 
 class Totals(NamedTuple):
@@ -106,6 +108,15 @@ class Plan(Result):
         return self.totals.covered_share if expected is None else expected
 
     @cached_property
+    def left_out_share(self) -> float:
+        """The share that its mean leaves out: those never reached, or cut off in the mean draw."""
+        demand = self.demand
+        if "cut_off_chance" not in demand:
+            return self.totals.unreached_share
+        lost = np.where(np.isfinite(demand["minutes"]), demand["cut_off_chance"], 1)
+        return float(lost @ demand["weight"] / (self.totals.total_weight or 1))
+
+    @cached_property
     def totals(self) -> Totals:
         """The demand's weight in all, covered and unreached, and its mean and worst minutes."""
         demand = self.demand
@@ -117,7 +128,9 @@ class Plan(Result):
             covered = stated * whole
         mean = worst = None
         if reached.any():
-            mean = float(np.average(minutes[reached], weights=weight[reached]))
+            # Over draws, a place's minutes count as often as it is reached.
+            counts = weight * (1 - np.asarray(demand.get("cut_off_chance", 0), dtype=float))
+            mean = float(np.average(minutes[reached], weights=counts[reached]))
             worst = float(minutes[reached].max())
         share = covered / whole if whole else None
         return Totals(whole, covered, share, float(weight[~reached].sum()), mean, worst)
@@ -163,13 +176,29 @@ class Plan(Result):
                 f"free, {percent(self.totals.covered_share or 0)} would be in reach."
             )
         if (floor := figures.get("district_share")) is not None:
-            price = ""
-            if (free := figures.get("share_without_floor")) is not None:
-                price = f" Without that floor, {percent(free)} would be in time overall."
-            elif (free := figures.get("objective_without_floor")) is not None:
-                price = f" Without that floor, {free:,g} would do in place of {self.objective:,g}."
-            notes.append(f"Every district has at least {percent(floor)} in time.{price}")
+            floored = f"Every district with a floor has at least {percent(floor)} in time."
+            notes.append(floored + self._price_of_floor())
         return notes
+
+    def _price_of_floor(self) -> str:
+        if (free := self.figures.get("share_without_floor")) is not None:
+            price = 100 * (free - (self.promised_share or 0))
+            if price > 1e-7:
+                points = "under 0.1" if price < 0.05 else f"{price:.1f}"
+                return (
+                    f" That floor costs {points} points: without it, {percent(free)} would be in "
+                    "time overall."
+                )
+        elif (free := self.figures.get("objective_without_floor")) is None:
+            return ""
+        elif free < self.objective:
+            if self.objective != len(self.sites):
+                return (
+                    f" Without that floor, the sites would cost {free:,g}, not {self.objective:,g}."
+                )
+            fewer = counted(round(free), "base")
+            return f" Without that floor, {fewer} would do in place of {len(self.sites)}."
+        return " That floor costs nothing overall."
 
     def summary(self) -> dict[str, Any]:
         keys = ("model", "status", "objective", "bound", "gap", "sites", "vehicle", "scenario")
@@ -181,10 +210,27 @@ class Plan(Result):
     def finding(self) -> str:
         # Nothing is known of a matrix that the user brought: it may hold response times.
         known = self.mode is not None or not self.basis.is_bare
-        # A plan for several scenarios says itself which of them its figure is of.
-        named = self.scenario and "worst_scenario" not in self.figures
-        scenario = f" in the scenario {quoted(self.scenario)}" if named else ""
-        return self._outcome() + scenario + (f", {self.basis.phrase(self.mode)}" if known else "")
+        return self._outcome() + (f", {self.basis.phrase(self.mode)}" if known else "")
+
+    def _scenarios(self) -> str:
+        """Name the scenario of the headline's figure, or those over which it is taken."""
+        figures, table = self.figures, self.extra_tables.get("scenarios")
+        if table is None or "worst_scenario" not in figures or len(table) == 1:
+            return in_scenario(self.scenario)
+        several = f"{len(table):,} scenarios"
+        if len(table) <= _MOST_NAMED:
+            *first, last = map(quoted, table.index)
+            several = f"the scenarios {', '.join(first)} and {last}"
+        if figures.get("expected_share") is not None:
+            return f" over {several}"
+        if "tail" in figures:
+            return f" on average in the worst {percent(figures['tail'])} of {several}"
+        return f" in the worst scenario, {quoted(figures['worst_scenario'])}"
+
+    def _against_existing(self) -> str:
+        """Give what the existing sites achieve by the same measure, where the model has that."""
+        share = self.figures.get("existing_share")
+        return "" if share is None else f" ({percent(share)} from the existing ones)"
 
     def _outcome(self) -> str:
         """State first what the model optimised."""
@@ -193,28 +239,25 @@ class Plan(Result):
         if aim == "expected_share" and "vehicles" in figures:
             subject = f"{counted(figures['vehicles'], 'vehicle')} at {subject}"
             single = figures["vehicles"] == 1
-        reach, expected = (
-            "reaches" if single else "reach",
-            figures.get("expected_share") is not None,
-        )
+        reach, label, where = "reaches" if single else "reach", self.demand_label, self._scenarios()
         if totals.mean_min is None or self.promised_share is None:
-            return f"{subject} {reach} no {self.demand_label}"
-        share, label = percent(self.promised_share), self.demand_label
-        times = f"in {totals.mean_min:.1f} minutes on average, {totals.max_min:.1f} at worst"
+            return f"{subject} {reach} no {label}{where}"
+        share = percent(figures.get("tail_share", self.promised_share))
+        mean, worst = f"{totals.mean_min:.1f}", f"{totals.max_min:.1f}"
+        times = f"in {mean} minutes on average, {worst} at worst"
+        if aim == "max_min":
+            times = f"in {worst} minutes at worst, {mean} on average"
         if self.within_min is None:
-            return f"{subject} {reach} {share} of {label} {times}"
-        limit = f"within {self.within_min:g} minutes"
+            return f"{subject} {reach} {share} of {label} {times}{where}"
+        limit = in_minutes(self.within_min, self.basis.clock)
         if aim in ("mean_min", "max_min"):
             reached = percent(1 - totals.unreached_share)
-            return f"{subject} {reach} {reached} of {label} {times}, and {share} {limit}"
-        if expected or not self.basis.is_bare:
+            return f"{subject} {reach} {reached} of {label} {times}, and {share} {limit}{where}"
+        if figures.get("expected_share") is not None or not self.basis.is_bare:
             reach = f"{'is' if single else 'are'} expected to reach"
-        if self.scenario and self.scenario == figures.get("worst_scenario"):
-            subject = f"Over the scenarios, {subject}" if expected else subject
-            limit += "" if expected else " in the worst scenario"
         if (twice := figures.get("covered_twice_share")) is not None:
             limit += f", and {percent(twice)} from two bases"
-        return f"{subject} {reach} {share} of {label} {limit}"
+        return f"{subject} {reach} {share} of {label} {limit}{where}{self._against_existing()}"
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"bases": self.bases, "demand": self.demand, **self.extra_tables}

@@ -9,6 +9,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geotool.results.result import PROVEN_GAP, Result, relative_gap
+from geotool.results.words import in_scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,7 +90,13 @@ class Schedule(Result):
         }
 
     def finding(self) -> str:
-        return self._headline
+        roads, figures = self.backdrop.roads, self.figures
+        finding = self._headline + in_scenario(None if roads is None else roads.scenario)
+        if figures.get("weighted_mean_min") is None:
+            return finding
+        until = "admitted" if figures["minimised"].endswith("admitted") else "stabilised"
+        wait = f"{figures['weighted_mean_min']:,.0f} min until {until}"
+        return f"{finding}; weighted by priority, they wait {wait}"
 
     def tables(self) -> dict[str, pd.DataFrame]:
         casualties, routes = self.casualties, self.routes

@@ -166,6 +166,8 @@ class StressTest(Result):
             claim = self._lead(best, others[0]) or f"is not clearly better than {quoted(others[0])}"
         shares = [tables[name]["left_out"].mean() / self.casualties for name in (best, *others[:1])]
         lost = f"; {' and '.join(map(percent, shares))} reach no hospital" * any(shares)
+        if lost and others and percent(shares[0]) == percent(shares[1]):
+            lost = f"; with either, {percent(shares[0])} reach no hospital"
         return f"{setting}, {quoted(best)} {claim}{lost}"
 
     def tables(self) -> dict[str, pd.DataFrame]:

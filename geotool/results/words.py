@@ -56,6 +56,21 @@ def scenario_note(scenario: str | None) -> str:
     return f"Scenario: {scenario}".replace("_", " ") if scenario else ""
 
 
+def in_scenario(scenario: str | None) -> str:
+    """Write " in the scenario 'earthquake'" to follow a claim, or nothing."""
+    return f" in the scenario {quoted(scenario)}" if scenario else ""
+
+
+def in_minutes(limit: float, clock: str | None = None) -> str:
+    """Write "within 8 minutes from dispatch"."""
+    return f"within {limit:g} minutes{clock_start(clock)}"
+
+
+def clock_start(clock: str | None) -> str:
+    """Write " from the call" to follow some minutes, without what else a clock counts."""
+    return f" {clock.split(',')[0]}" if clock else ""
+
+
 def round_down(number: float, steps: Sequence[float] = (1, 2, 5)) -> float:
     """Give the largest round number that is no larger than this one."""
     power = 10.0 ** math.floor(math.log10(number))

@@ -25,6 +25,7 @@ from geotool.response.earthquake.risk import earthquake_risk
 from geotool.results.basis import Basis
 from geotool.results.earthquake import DrawnPlan, EarthquakeRisk
 from geotool.results.plan import Plan
+from geotool.siting.analysis.districts import with_share_before
 from geotool.siting.common.samples import draws_apart, draws_as_demand
 from geotool.siting.evaluate import evaluate
 from geotool.siting.max_cover import max_cover
@@ -87,7 +88,7 @@ def site_on_draws(
     Returns:
         A plan whose `demand` has each place's `chance` of being reached in time, and whose `risk`
         holds the fresh draws. Its summary's `existing_share` is what the existing bases reach in
-        those.
+        those, and its `districts` have the change from them.
     """
     within_min = check_number("within_min", within_min)
     seeds = draw_seeds(seed, draws, for_choosing=True)
@@ -122,9 +123,12 @@ def site_on_draws(
             )
 
         risks = {name: risk_of(bases, it, districts=districts) for name, it in damages.items()}
-        before, existing = None, _existing(chosen)
-        if existing and set(existing) != set(chosen.sites) and model is not robust_cover:
-            before = risk_of(sites.loc[existing], damage, recovery_min=[]).draws["covered_share"]
+        before, existing = dict[str, EarthquakeRisk](), _existing(chosen)
+        if existing and set(existing) != set(chosen.sites):
+            before = {
+                name: risk_of(sites.loc[existing], it, districts=districts, recovery_min=[])
+                for name, it in damages.items()
+            }
         usual = evaluate(drive_times(roads, bases, places, **legs), weight, within_min=within_min)
     figures: dict[str, Any] = {
         "draws": None if model is evaluate else len(seeds),
@@ -132,8 +136,9 @@ def site_on_draws(
     }
     if model in (max_cover, robust_cover):
         figures["siting_share"] = float(chosen.objective / inputs.weights.sum())
-    if before is not None:
-        figures["existing_share"] = float(mean_of_lowest(before, (tail or 1) * len(before)))
+    if before:
+        figures["existing_share"] = _share_aimed_at(before, tail, options.get("probabilities"))
+        risks = {name: _against(risk, before[name]) for name, risk in risks.items()}
     plan = _reported(chosen, usual, risks, figures, tail, options.get("probabilities"), model)
     fresh = plan.figures.get("tail_share", plan.promised_share)
     if plan.figures.get("siting_share", 0) > fresh + _OVERFITTED:
@@ -184,6 +189,24 @@ def _existing(plan: Plan) -> list[Hashable]:
     kept = plan.bases[plan.bases["existing"]] if "existing" in plan.bases else plan.bases[:0]
     closed = plan.extra_tables.get("closed_bases")
     return [*kept.index, *([] if closed is None else closed.index)]
+
+
+def _share_aimed_at(
+    risks: Mapping[str, EarthquakeRisk], tail: float | None, probabilities: Numbers | None
+) -> float:
+    """Give the mean or the tail of the draws, in the worst scenario or else over them all."""
+    draws = [risk.draws["covered_share"] for risk in risks.values()]
+    shares = np.array([mean_of_lowest(each, (tail or 1) * len(each)) for each in draws])
+    if probabilities is None:
+        return float(shares.min())
+    return float(shares @ aligned(probabilities, pd.Index(list(risks)), "probabilities"))
+
+
+def _against(risk: EarthquakeRisk, before: EarthquakeRisk) -> EarthquakeRisk:
+    if risk.districts is None or before.districts is None:
+        return risk
+    districts = gpd.GeoDataFrame(with_share_before(risk.districts, before.districts))
+    return replace(risk, districts=districts)
 
 
 def _for_bases(damage: Damage, sites: gpd.GeoDataFrame, bases: gpd.GeoDataFrame) -> Damage:

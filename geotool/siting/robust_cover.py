@@ -20,7 +20,7 @@ from data_pipeline.tails import mean_of_lowest
 from data_pipeline.travel.times import TimesLike, TravelTimes, as_travel_times
 from geotool.results.declaration import Declaration
 from geotool.results.plan import Plan
-from geotool.siting.common.answer import make_plan, nearest_service
+from geotool.siting.common.answer import Service, make_plan, nearest_service
 from geotool.siting.common.covering import (
     best_choice,
     build_cover,
@@ -192,10 +192,20 @@ def _describe(
     within_min: float,
     lowest: float,
 ) -> Plan:
-    services = [nearest_service(problem, np.flatnonzero(best.solution)) for problem in problems]
-    covered = np.array([problems[0].weights[s.minutes <= within_min].sum() for s in services])
+    def outcome_of(sites: Ints) -> tuple[list[Service], Floats, float]:
+        services = [nearest_service(problem, sites) for problem in problems]
+        covered = np.array([problems[0].weights[s.minutes <= within_min].sum() for s in services])
+        value = mean_of_lowest(covered, lowest) if chances is None else chances @ covered
+        return services, covered, float(value)
+
+    sites, existing = np.flatnonzero(best.solution), np.flatnonzero(problems[0].rules.existing)
+    services, covered, objective = outcome_of(sites)
+    figures: dict[str, float | None] = {}
+    if lowest > 1:
+        figures = {"tail": lowest / len(names), "tail_share": share_of(problems[0], objective)}
+    if len(existing) and not np.array_equal(existing, sites):
+        figures["existing_share"] = share_of(problems[0], outcome_of(existing)[2])
     shown = int(np.argmin(covered) if chances is None else np.argmax(chances))
-    objective = float(mean_of_lowest(covered, lowest)) if chances is None else chances @ covered
     table = pd.DataFrame({"covered_weight": covered}, index=names)
     table["covered_share"] = [share_of(problems[0], weight) for weight in covered]
     if chances is not None:
@@ -211,7 +221,7 @@ def _describe(
             "worst_scenario": str(names[int(np.argmin(covered))]),
             "worst_share": share_of(problems[0], covered.min()),
             "expected_share": None if chances is None else share_of(problems[0], objective),
-            **({"tail_share": share_of(problems[0], objective)} if lowest > 1 else {}),
+            **figures,
         },
         demand_columns={f"minutes_{n}": s.minutes for n, s in zip(names, services, strict=True)},
     )

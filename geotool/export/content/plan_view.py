@@ -13,7 +13,10 @@ from geotool.export.symbology.bands import demand_theme
 from geotool.export.symbology.classes import Theme
 from geotool.export.symbology.themes import bases_theme
 from geotool.results import findings
+from geotool.results.comparing import comparison_title
 from geotool.results.plan import Plan
+from geotool.results.words import quoted
+from geotool.siting.analysis.districts import with_share_before
 
 _SITES = frozenset({"bases", "closed_bases"})
 
@@ -48,6 +51,11 @@ class PlanContent(View[Plan]):
         self.baseline = name, baseline
         if (change := change_table(baseline.result, self.result)) is not None:
             self.tables["change"] = change
+        own, then = (view.tables.get("districts") for view in (self, baseline))
+        same_limit = self.result.within_min == baseline.result.within_min
+        # A plan on draws brings its own districts, which know nothing of the baseline.
+        if own is not None and then is not None and "cut_off_share" in own and same_limit:
+            self.tables["districts"] = with_share_before(own, then)
         return self
 
     def sites(self) -> dict[str, pd.DataFrame]:
@@ -81,7 +89,11 @@ class PlanContent(View[Plan]):
         return findings.gap_in_roads(self.result)
 
     def sentences(self) -> list[str]:
-        return findings.explain(self.result)
+        sentences = findings.explain(self.result)
+        if self.baseline:
+            gain = comparison_title({"before": self.baseline[1].result, "after": self.result})
+            sentences.insert(0, f"Against {quoted(self.baseline[0])}, {gain[0].lower()}{gain[1:]}.")
+        return sentences
 
     def caveats(self) -> list[str]:
         return findings.caveats(self.result)

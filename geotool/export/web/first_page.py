@@ -124,8 +124,8 @@ def _about_plan(view: PlanContent) -> dict[str, Any]:
 def _figures(plan: Plan, before: Plan | None) -> list[dict[str, str]]:
     """Give the main figures, each with what it was before."""
 
-    def measured(each: Plan) -> dict[str, str]:
-        share, total, label = each.promised_share or 0, each.totals.total_weight, each.demand_label
+    def in_time(each: Plan, share: float) -> dict[str, str]:
+        total, label = each.totals.total_weight, each.demand_label
         when = "in time" if plan.within_min is None else f"within {plan.within_min:g} min"
         figures = {}
         if plan.within_min is not None or plan.limit_by_call:
@@ -134,19 +134,27 @@ def _figures(plan: Plan, before: Plan | None) -> list[dict[str, str]]:
                 figures[f"of {amount(round(total))} {label} not in time"] = amount(
                     round((1 - share) * total)
                 )
-        if (mean := mean_min(each)) is not None:
-            among = " if reached" * any(
-                p.totals.unreached_weight or p.figures.get("cut_off_weight")
-                for p in (plan, before or plan)
-            )
-            figures[f"minutes on average{among}"] = f"{mean:.1f}"
-            if len(figures) < 3:
-                figures["minutes for 9 in 10"] = f"{each.percentile_min(0.9):.1f}"
-        if each.totals.unreached_share and not each.cut_off_min and not each.limit_by_call:
-            figures["never reached, and not in the mean"] = percent(each.totals.unreached_share)
         return figures
 
+    def measured(each: Plan) -> dict[str, str]:
+        share = each.promised_share or 0
+        figures = in_time(each, share if before else each.figures.get("tail_share", share))
+        if (mean := mean_min(each)) is not None:
+            among = " if reached" * leaves_out + mapped
+            figures[f"minutes on average{among}"] = f"{mean:.1f}"
+            if len(figures) < 3 and np.isfinite(p90_min := each.percentile_min(0.9)):
+                figures[f"minutes for 9 in 10{among}"] = f"{p90_min:.1f}"
+        if leaves_out and not (each.cut_off_min and each.totals.unreached_weight):
+            figures[f"{fate}, and not in the mean"] = percent(each.left_out_share)
+        return figures
+
+    leaves_out = any(each.left_out_share for each in (plan, before or plan))
+    fate = "not served" if plan.limit_by_call else "never reached"
+    fate = "cut off on average" if "cut_off_chance" in plan.demand else fate
+    mapped = f" in {quoted(plan.scenario)}" * ("worst_scenario" in plan.figures)
     then = measured(before) if before else {}
+    if not before and (today := plan.figures.get("existing_share")) is not None:
+        then = in_time(plan, today)
     return [
         {"label": label, "value": value, "before": then.get(label, "")}
         for label, value in measured(plan).items()
@@ -216,11 +224,12 @@ def _caveats(collection: Collection) -> list[str]:
     for view in views.values():
         if view is not lead and view.first_page:
             lines += [f"{view.result.finding()}."] * (view.first_page == "uncertainty")
-            # A check may say what the lead said, and with figures.
-            openings = {tuple(line.split()[:4]) for line in view.caveats()}
+            # The limits of other results stand with them under Findings. A check's are the lead's.
             if view.first_page == "check":
+                # It may say what the lead said, and with figures.
+                openings = {tuple(line.split()[:4]) for line in view.caveats()}
                 lines = [line for line in lines if tuple(line.split()[:4]) not in openings]
-            lines += view.caveats()
+                lines += view.caveats()
     if isinstance(lead, PlanContent) and not lead.result.scenario:
         asked = (lead.result.demand_label, lead.result.vehicle)
         lines += [

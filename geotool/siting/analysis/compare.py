@@ -59,8 +59,7 @@ def compare_plans(
 
 def plan_figures(plan: Plan, within_min: float | None = None) -> dict[str, Any]:
     """Give the figures that plans of all models have, for one row of a table."""
-    demand, summary = plan.demand, plan.summary()
-    weights, minutes = demand["weight"].to_numpy(float), demand["minutes"].to_numpy(float)
+    weights, summary = plan.demand["weight"].to_numpy(float), plan.summary()
     threshold = threshold_of(plan, within_min)
     totals, aim = plan.totals, plan.declaration.aim
     covered = totals.covered_weight if within_min is None else weights @ plan.chances(within_min)
@@ -72,7 +71,7 @@ def plan_figures(plan: Plan, within_min: float | None = None) -> dict[str, Any]:
         "mean_min": np.nan if totals.mean_min is None else totals.mean_min,
         "p90_min": plan.percentile_min(0.9),
         "max_min": np.nan if totals.max_min is None else totals.max_min,
-        "unreached_share": share_of(weights, ~np.isfinite(minutes)),
+        "unreached_share": plan.left_out_share if totals.total_weight else np.nan,
         "sites": plan.sites,
         "basis": plan.basis.describe(plan.mode),
         **({aim: summary[aim]} if aim in plan.figures and aim.endswith("_share") else {}),

@@ -64,6 +64,13 @@ def compare_districts(
     return layer.sort_values(["covered_share", "p90_min"], ascending=[True, False], kind="stable")
 
 
+def with_share_before(districts: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
+    """Add the change in the share in time to districts that were measured on draws."""
+    then = before["covered_share"].reindex(districts.index)
+    change = (districts["covered_share"] - then).round(9)
+    return districts.assign(covered_share_before=then, covered_share_change=change)
+
+
 def _by_district(plan: Plan, areas: gpd.GeoDataFrame, limit: float | None) -> pd.DataFrame:
     demand = plan.demand
     if not isinstance(demand, gpd.GeoDataFrame):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from data_pipeline.travel.times import Mode
 from geotool.results.plan import Plan
-from geotool.results.words import counted, percent
+from geotool.results.words import clock_start, counted, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,7 +43,8 @@ class HelicopterPlan(Plan):
             if summary[f"{severity}_calls"]
         ]
         share = f"{percent(summary['covered_share'])} of {calls}"
-        return f"{subject} {share} in time ({' and '.join(limits)} minutes), {how}"
+        clock = clock_start(self.basis.clock)
+        return f"{subject} {share} in time ({' and '.join(limits)} minutes{clock}), {how}"
 
     def notes(self) -> list[str]:
         figures = self.figures

@@ -132,19 +132,20 @@ def air_ground_cover(
     cost = float(rules.costs[is_open].sum())
     objective = cost if budget is None else theta * covered + (1 - theta) * to_standard
     served = demand[demand["covered"] & (weight > 0)]
-    label = label_demand(weights)
+    label, cheapest = label_demand(weights), " (the cheapest found)" * (budget is None)
     return sites.plan(
         rules,
         is_open,
         demand,
         MODES,
+        lambda others: legs.trips(others)["covered"],
         model="air_ground_cover",
         objective=objective,
         bound=true_bound(objective, choice.bound, maximise=budget is not None),
         within_min=within_min,
         demand_label=label,
-        headline=f"With {sites.count(is_open)}, {percent(covered / weight.sum())} of {label} are "
-        f"reached in {within_min:g} minutes and in hospital in {hospital_within_min:g}",
+        headline=f"With {sites.count(is_open)}{cheapest}, {percent(covered / weight.sum())} of "
+        f"{label} are reached in {within_min:g} minutes and in hospital in {hospital_within_min:g}",
         figures={
             "cost": cost,
             "standard_share": to_standard / float(weight.sum()),

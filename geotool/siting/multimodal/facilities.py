@@ -1,6 +1,6 @@
 """Candidate sites of several roles, numbered as one list, and the plan that is made of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,9 @@ class MultimodalPlan(Plan):
 
     def finding(self) -> str:
         """State the outcome in one plain sentence, fit for a title."""
-        return self.headline
+        # Nothing is known of legs that the user brought.
+        basis = "" if self.backdrop.roads is None else f", {self.basis.phrase()}"
+        return self.headline + self._scenarios() + self._against_existing() + basis
 
 
 def demand_weights(times: AirGroundTimes, weights: Numbers | None) -> Floats:
@@ -153,11 +155,13 @@ class Facilities:
         is_open: Bools,
         demand: pd.DataFrame,
         modes: Sequence[str],
+        covered_by: Callable[[Bools], pd.Series] | None,
         **described: Any,
     ) -> MultimodalPlan:
         """Check the sites against the rules once more, and describe them.
 
-        A site's load is the covered weight whose trip uses it.
+        A site's load is the covered weight whose trip uses it. `covered_by` marks the demand that
+        some other sites would cover, if there is a time limit.
         """
         if not rules.allows(np.flatnonzero(is_open)):
             raise RuntimeError(f"{described['model']} chose sites that break its own rules.")
@@ -175,6 +179,9 @@ class Facilities:
         shares = covered.groupby("mode")["weight"].sum() / demand["weight"].sum()
         figures = {f"{mode}_share": float(shares.get(mode, 0)) for mode in modes}
         figures |= {f"{role}_sites": int(is_open[self[role]].sum()) for role in self._ids}
+        if covered_by and rules.existing.any() and (rules.existing != is_open).any():
+            today = np.average(covered_by(rules.existing), weights=demand["weight"])
+            figures["existing_share"] = float(today)
         closed = rules.existing & ~is_open
         return MultimodalPlan(
             bases=bases,

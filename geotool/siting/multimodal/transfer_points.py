@@ -145,6 +145,9 @@ def locate_transfer_points(
         headline=f"With {sites.count(is_open)}, {percent(in_time)} of {label} are in hospital "
         + outcome,
         modes=_MODES,
+        covered_by=None
+        if within_min is None
+        else lambda others: _trips(sites, everyone, others, admit_by)["covered"],
         figures={"cost": float(rules.costs[is_open].sum())} | ({"share": share} if share else {}),
     )
 

@@ -105,6 +105,7 @@ def locate_trauma_system(
         is_open,
         demand,
         _MODES,
+        lambda others: _trips(sites, others, admit_by)["covered"],
         model="locate_trauma_system",
         objective=covered,
         bound=true_bound(covered, choice.bound, maximise=True),

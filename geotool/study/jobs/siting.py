@@ -192,6 +192,11 @@ class ServeAllJob(SitingJob, inputs="candidates that reach all demand"):
         try:
             return super().run()
         except InfeasibleError as error:
+            if "always out of reach" in str(error) and self.carrier.kind == "ambulance":
+                raise InfeasibleError(
+                    f"{error} An island needs a base of its own, or a car ferry: ferry_wait_min "
+                    "beside the roads' path."
+                ) from error
             if self.skips or not is_in_part:
                 raise
             raise InfeasibleError(

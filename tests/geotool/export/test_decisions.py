@@ -23,6 +23,7 @@ from geotool.export.folder import export_results
 from geotool.export.pictures.decision_maps import decision_maps, leeway, plot_change
 from geotool.export.symbology.bands import Standard, minutes_theme
 from geotool.export.views import view_of
+from geotool.export.views.plan import PlanView
 from geotool.results.basis import Basis
 from geotool.results.declaration import Declaration
 from tests.geotool.export.plans import UTM, WEST_M, UndrawnView, strip, undrawn
@@ -248,3 +249,26 @@ def test_a_rerun_draws_only_what_has_changed(tmp_path, monkeypatch):
         reports.append((tmp_path / "report.html").read_bytes())
     assert drawn == ["a", "b", "b"]
     assert reports[0] == reports[1]
+
+
+def test_the_mean_has_the_share_that_it_left_out_before_too(tmp_path):
+    reached = proposed().demand.assign(minutes=[2, 8, 5, 8, 20, 20])
+    plans = {"today": undrawn(today()), "all": undrawn(replace(proposed(), demand=reached))}
+    page = first_page(export_results(plans, tmp_path))
+    assert "15% → 0% never reached, and not in the mean" in page
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "price"),
+    [
+        (gt.max_cover, {"p": 1}, "costs 20.0 points: without it, 80% would be in time overall"),
+        (gt.max_cover, {"p": 2}, "That floor costs nothing overall"),
+        (gt.set_cover, {"share": 0.8}, "Without that floor, 1 base would do in place of 2"),
+    ],
+)
+def test_the_first_page_gives_the_price_of_a_floor(tmp_path, monkeypatch, model, options, price):
+    """One site reaches the town's 80; the other half of those, and the country's 20."""
+    monkeypatch.setattr(PlanView, "pictures", UndrawnView.pictures)
+    floor = {"districts": pd.Series(["town", "town", "country"]), "district_share": 0.5}
+    plan = model([[1, 1, 9], [9, 1, 1]], [40, 40, 20], within_min=5, **floor, **options)
+    assert price in first_page(plan.export(tmp_path))

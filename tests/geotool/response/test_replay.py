@@ -108,7 +108,9 @@ def test_every_call_that_is_not_served_has_a_reason():
         plan = gt.replay(calls, ONE_BASE.assign(helicopter="AW139"))
     assert reasons(plan) == ["out of reach", "no suitable helicopter", "no time", "no position", ""]
     assert caught[0].message.rows.index.tolist() == [2, 3]
-    finding = "reaches 20% of 5 calls in time (red within 30 minutes), sent call by call"
+    finding = (
+        "reaches 20% of 5 calls in time (red within 30 minutes from the call), sent call by call"
+    )
     assert plan.finding() == f"1 helicopter {finding}"
 
 

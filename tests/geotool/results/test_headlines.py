@@ -9,6 +9,7 @@ from geotool.results.basis import Basis
 from geotool.results.comparing import comparison_title
 from geotool.results.declaration import Declaration
 from geotool.results.findings import explain, map_subtitle
+from geotool.siting.robust_cover import robust_cover
 from tests.geotool.export.plans import strip
 
 
@@ -78,3 +79,43 @@ def test_percentiles_are_by_weight_of_those_reached():
     assert (plan.percentile_min(0.5), plan.percentile_min(0.9)) == (8, 20)
     assert plan.percentile_min(0.5, np.arange(6) >= 3) == 9
     assert plan.percentile_min(0.5, np.arange(6) == 5) == pytest.approx(np.nan, nan_ok=True)
+
+
+def test_a_headline_has_its_clock_and_period():
+    plan = strip(basis=Basis("fitted model", "from dispatch", "2019"), scenario="flood")
+    assert plan.finding().endswith(
+        "within 8 minutes from dispatch in the scenario 'flood', by a model fitted to calls (2019)"
+    )
+    assert comparison_title({"a": plan, "b": plan}).endswith(
+        "within 8 minutes from dispatch stays at 70% in the scenario 'flood'"
+    )
+
+
+def test_a_least_worst_time_is_headed_by_it():
+    assert "in 20.0 minutes at worst, 6.9 on average" in aiming_at("max_min").finding()
+
+
+@pytest.mark.parametrize(
+    ("options", "ending"),
+    [
+        ({}, "50% of demand within 5 minutes in the worst scenario, 'flood' (20%"),
+        (
+            {"probabilities": [0.5, 0.25, 0.25]},
+            "82.5% of demand within 5 minutes over the scenarios 'dry', 'snow' and 'flood' (20%",
+        ),
+        ({"tail": 2 / 3}, "65% of demand within 5 minutes on average in the worst 66.7% of the"),
+    ],
+)
+def test_a_robust_plan_names_its_scenarios_and_its_own_figure(options, ending):
+    """The existing site always reaches 20 of 100; the other adds 80, 60 and 30."""
+    rows = {"dry": [9, 1, 1, 1], "snow": [9, 1, 1, 9], "flood": [9, 1, 9, 9]}
+    scenarios = {name: np.array([[1, 9, 9, 9], row]) for name, row in rows.items()}
+    plan = robust_cover(scenarios, [20, 30, 30, 20], within_min=5, p=2, existing=[0], **options)
+    assert ending in plan.finding()
+
+
+def test_over_draws_the_mean_leaves_out_those_cut_off_in_each():
+    demand = strip().demand.assign(cut_off_chance=[0, 0, 0, 0, 0.5, 0])
+    plan = strip(demand=demand)
+    # 50 are never reached, and 100 in half the draws: (800 + 2400 + 1350 + 1000) / 900.
+    assert "6.2 minutes on average and 20.0 at worst, among the 90% who" in " ".join(explain(plan))

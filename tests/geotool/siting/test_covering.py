@@ -363,9 +363,9 @@ def test_only_weights_of_zero_may_lie_outside_the_matrix():
 def test_a_robust_finding_says_when_it_is_of_the_worst_scenario():
     scenarios = {"calm": [[1, 1]], "storm": [[1, 9]]}
     worst = robust_cover(scenarios, p=1, within_min=5)
-    assert worst.finding().endswith("50% of places within 5 minutes in the worst scenario")
+    assert worst.finding().endswith("50% of places within 5 minutes in the worst scenario, 'storm'")
     likely = robust_cover(scenarios, p=1, within_min=5, probabilities=[0.9, 0.1])
-    assert likely.finding().endswith("within 5 minutes")
+    assert likely.finding().endswith("within 5 minutes over the scenarios 'calm' and 'storm'")
 
 
 def test_stations_that_only_share_their_numbers_with_the_cells_are_refused():

@@ -43,7 +43,7 @@ def test_the_finding_gives_the_minutes_and_the_cost_its_currency_and_period():
     plan = gt.replay(
         calls_at((0, 20, "red"), (200, 5, "green")), on_equator([0], helicopter="H145")
     )
-    assert "in time (red within 30 and green within 180 minutes)" in plan.finding()
+    assert "in time (red within 30 and green within 180 minutes from the call)" in plan.finding()
     assert "EUR over the 1 day of the calls" in plan.notes()[0]
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
@@ -161,3 +162,28 @@ def test_a_plan_says_what_the_existing_bases_reach(tmp_path, change):
     plan = site_on_draws(roads, places, places, "people", existing=["n"], **options, **change)
     assert plan.summary()["existing_share"] == pytest.approx(150 / 1260)
     assert "(11.9% from the existing ones)" in plan.finding()
+
+
+def test_districts_on_draws_have_their_change_and_the_mean_its_share():
+    roads, _, places = random_town(1)
+    whole = gpd.GeoDataFrame(
+        {"name": ["All"]}, geometry=[shapely.box(*places.total_bounds).buffer(1)], crs=places.crs
+    )
+    sites, inputs = places[:9], {"damage": DAMAGE | {"name": "quake"}, "within_min": 1.5}
+    inputs |= {"draws": 4, "fresh_draws": 10, "off_road_kmh": 60, "districts": whole}
+    plan = site_on_draws(roads, sites, places, "people", p=2, existing=[0], **inputs)
+    states = [roads.damaged(**DAMAGE, seed=seed) for seed in plan.risk.draws["seed"]]
+    minutes = np.array([drive_times(on, sites, places, off_road_kmh=60).minutes for on in states])
+    people = np.tile(places["people"], (10, 1))
+    before, after = minutes[:, 0], minutes[:, plan.sites].min(axis=1)
+    then, now = (np.average(each <= 1.5, weights=people) for each in (before, after))
+    row = plan.tables()["districts"].iloc[0]
+    assert (row["covered_share_before"], row["covered_share_change"]) == pytest.approx(
+        (then, now - then)
+    )
+    assert "in the scenario 'quake'" in plan.finding()
+    reached = np.isfinite(after)
+    assert 0 < plan.left_out_share == pytest.approx(np.average(~reached, weights=people))
+    assert plan.totals.mean_min == pytest.approx(
+        np.average(after[reached], weights=people[reached])
+    )

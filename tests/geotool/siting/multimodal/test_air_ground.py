@@ -177,3 +177,17 @@ def test_the_trade_off_over_theta_and_the_budget_gives_the_mix_of_modes():
         roles = row[["ambulance_sites", "helicopter_sites", "transfer_point_sites"]]
         assert roles @ [10, 50, 1] == row["cost"] <= budget
         assert row["mean_hospital_min"] <= row["max_hospital_min"] <= 35
+
+
+def test_the_headline_has_the_scenario_and_what_the_existing_sites_reach():
+    legs, weights = random_legs(1)
+    [levels] = [
+        levels
+        for sites, (_, levels) in air_ground_outcomes(legs).items()
+        if [list(role) for role in sites] == [[0], [], []]
+    ]
+    times = gt.AirGroundTimes(**legs, scenario="flood")
+    plan = gt.air_ground_cover(times, weights, existing={"ambulance": [0]})
+    today = weights @ (levels > 0) / weights.sum()
+    assert plan.summary()["existing_share"] == pytest.approx(today)
+    assert f"in the scenario 'flood' ({100 * today:.3g}% from the existing ones)" in plan.finding()
