@@ -6,9 +6,12 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+from matplotlib.figure import Figure
 
 from data_pipeline.errors import InputError, check_choice, check_number
 from data_pipeline.travel.drive.service_areas import service_areas
+from geotool.export.content.layers import has_places
+from geotool.export.pictures.overview import areas_map, landing_sites_map
 from geotool.study.layers import Layers
 from geotool.study.options import at, options_for
 from geotool.study.vehicles import Vehicle
@@ -31,6 +34,7 @@ class Areas:
             raise InputError("needs the time limits of its service areas, such as [4, 8].")
         if vehicle.kind != "ambulance":
             raise InputError("service_areas are drawn by road. Remove the key, or let it drive.")
+        self.scenario = scenario
         self._roads, self._options = layers.roads(scenario), {**vehicle.options, **options}
 
     def tables(self, bases: pd.DataFrame) -> dict[str, gpd.GeoDataFrame]:
@@ -56,3 +60,17 @@ def read_areas(
         check_choice("vehicle", name := table.get("vehicle", "ambulance"), vehicles)
         areas = Areas(layers, vehicles[name], table.get("scenario"), **options)
         return areas, layers.points(layers.files.input(table["bases"]))
+
+
+def pictures_without_plans(
+    layers: Layers, own: tuple[Areas, gpd.GeoDataFrame] | None, areas: Mapping[str, pd.DataFrame]
+) -> dict[str, Figure]:
+    """Draw the [service_areas] table's `areas`, and the landing sites of a study with no plan."""
+    pictures = {}
+    if own and has_places(areas["service_areas"]):
+        pictures["service_areas"] = areas_map(areas, own[1], layers.backdrop(own[0].scenario))
+    if not layers.study.plans:
+        helicopter = layers.usual_helicopter
+        if has_places(sites := layers.landing_sites(helicopter)):
+            pictures["landing_sites"] = landing_sites_map(sites, helicopter.name, layers.backdrop())
+    return pictures

@@ -21,7 +21,7 @@ from geotool.export.comparisons import baselines, plans_among
 from geotool.export.folder import export_results
 from geotool.results.result import Result
 from geotool.siting.analysis.districts import compare_districts
-from geotool.study.areas import read_areas
+from geotool.study.areas import pictures_without_plans, read_areas
 from geotool.study.cache import Cache
 from geotool.study.describe import assumptions, files_read, read_layers
 from geotool.study.files import Files
@@ -219,6 +219,7 @@ class _Run:
             compare_with=self.compare_with,
             population=None if people is None else float(people.sum()),
             tables={**tables_of(warned), **layers.tables(), **areas},
+            pictures=pictures_without_plans(layers, self.areas or None, areas),
             inputs=layers.files.used,
             assumptions=assumptions(self.study, workspace, self.jobs, self.found),
             warnings=[str(warning) for warning in warned],

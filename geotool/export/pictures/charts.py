@@ -15,7 +15,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, listed
 from geotool.export.content.layers import simulated_notes
-from geotool.export.pictures.style import house_style, new_chart, plain, save_figure
+from geotool.export.pictures.chart_frame import new_bar_chart, new_chart
+from geotool.export.pictures.style import house_style, plain, save_figure
 from geotool.export.symbology import palette
 from geotool.results.comparing import comparison_title
 from geotool.results.declaration import declaration_of
@@ -34,7 +35,7 @@ from geotool.results.words import (
 _MOST_STEPS = 240
 _CHANCE_STEPS = 60
 _MOST_BARS = 30
-_MOST_VALUE_LABELS = 12
+_MOST_VALUE_LABELS = 7
 _DASHES = ("solid", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
 
 # For each option and measure of a trade-off: the name of its axis, and how to write a value.
@@ -159,6 +160,10 @@ def _note(
     axes.annotate(text, (x, y), offset_pt, textcoords="offset points", ha=ha, size=8.5)
 
 
+def _tick_amount(value: float, _position: int) -> str:
+    return amount(value)
+
+
 def _not_covered(plan: Plan, bases: pd.DataFrame) -> Floats:
     """Give the part of each load that is not covered, or zeros where the table cannot say.
 
@@ -217,28 +222,21 @@ def plot_loads(
     if load.any() and whole:
         finding = f"The busiest base serves {percent(min(load[0] / whole, 1))} of {label}"
     cut = f"The busiest {len(shown)} of {len(bases)} bases" if len(bases) > len(shown) else ""
-    figure, axes = new_chart(
-        title or finding,
-        joined(setting(plan), basis_note(plan), cut, *simulated_notes([plan])),
-        ax,
-        height_in=0.35 + 0.26 * max(len(shown), 2),
-        left_in=0.45 + 0.072 * max(map(len, names), default=0),
-    )
+    notes = joined(setting(plan), basis_note(plan), cut, *simulated_notes([plan]))
+    figure, axes, thick = new_bar_chart(title or finding, notes, names, ax)
     rows, limit = np.arange(len(shown)), plan.within_min
-    axes.barh(rows, load - late, 0.68, color=palette.IN_TIME[1], label="Covered")
+    axes.barh(rows, load - late, thick, color=palette.IN_TIME[1], label="Covered")
     if late.any():
         beyond = f"Over {limit:g} min" if limit and "mode" not in demand else "Not covered"
-        axes.barh(rows, late, 0.68, left=load - late, color=palette.LATE[0], label=beyond)
+        axes.barh(rows, late, thick, left=load - late, color=palette.LATE[0], label=beyond)
         above: dict[str, Any] = {"bbox_to_anchor": (1, 1), "ncols": 2, "borderaxespad": 0}
         axes.legend(loc="lower right", **(above if ax is None else {"fontsize": 7}))
     for row, total in enumerate(load):
         _note(axes, amount(total), total, row, (4, -3), ha="left")
-    axes.set_yticks(rows, [plain(name) for name in names])
-    axes.set(xlim=(0, 1.12 * load.max(initial=0) or 1), ylim=(len(shown) - 0.3, -0.8))
+    axes.set_xlim(0, 1.22 * load.max(initial=0) or 1)
     axes.set_xlabel(plain(heading(label)))
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
-    axes.tick_params(axis="y", length=0)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(_tick_amount))
     axes.grid(axis="x")
     return save_figure(figure, path)
 
@@ -275,9 +273,9 @@ def plot_trade_off(
     axes.plot(x, y, "o-", color=palette.SERIES[0], linewidth=2, markeredgecolor="white", ms=7)
     for row in range(len(x) - 1, -1, -math.ceil(len(x) / _MOST_VALUE_LABELS)):
         _note(axes, write_y(y[row]), x[row], y[row], (-8 if y[-1] > y[0] else 8, 8))
-    axes.margins(x=0.08)
+    axes.margins(x=0.12)
     axes.set(xlabel=plain(x_label), ylabel=y_label, ylim=(0, 1.12 * y.max() or 1))
-    axes.xaxis.set_major_locator(MaxNLocator(12, integer=option != "share", min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=option != "share", min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=measure == "bases", steps=[1, 2, 5, 10]))
     if measure.endswith("_share"):
         axes.set(ylim=(0, 1.09), yticks=np.linspace(0, 1, 6))

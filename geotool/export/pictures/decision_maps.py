@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from geotool.export.content.frame import Frame
 from geotool.export.content.layers import GROUND, frame_results, has_places, layers_of
 from geotool.export.content.numbers import number_sites
 from geotool.export.content.plan_view import PlanContent
+from geotool.export.content.view import View
 from geotool.export.pictures.layout import MOST_PANELS, Panel, draw_in_axes, draw_maps
 from geotool.export.pictures.style import save_figure
 from geotool.export.symbology import palette
@@ -66,7 +68,7 @@ def decision_maps(view: PlanContent) -> dict[str, Figure]:
         "change": ("change", _change_map),
         "substitutes": ("near_best", _substitutes_map),
         "districts": ("districts", _districts_map),
-        "service_areas": ("service_areas", _service_areas_map),
+        "service_areas": ("service_areas", service_areas_map),
     }
     return {
         name: draw(view)
@@ -175,7 +177,7 @@ def _districts_map(view: PlanContent) -> Figure:
     return draw_maps([panel], frame, title, joined(size, view.setting(), basis_note(plan)))
 
 
-def _service_areas_map(view: PlanContent) -> Figure:
+def service_areas_map(view: View[Any]) -> Figure:
     """Draw the isochrones, and beside them each base's catchment."""
     areas, bases, frame = view.tables["service_areas"], view.tables["bases"], frame_results([view])
     assert has_places(areas)

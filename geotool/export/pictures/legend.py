@@ -168,7 +168,17 @@ def key_entries(layers: Mapping[str, Layer]) -> list[dict[str, Any]]:
         for symbol, share in zip(demand.theme.classes, demand.shares(), strict=True)
         if symbol.always or share
     ]
-    entries += [(*entry, "") for group in plain_entries([layers]).values() for entry in group]
+    for title, group in plain_entries([layers]).items():
+        # After another scale, a bare "Up to 5%" would not say what it is of.
+        is_second_scale = bool(entries) and group[0][0].label.startswith(("Up to", "Over"))
+        entries += [
+            (
+                replace(symbol, label=f"{title}: {symbol.label}") if is_second_scale else symbol,
+                kind,
+                "",
+            )
+            for symbol, kind in group
+        ]
     return [
         {key: getattr(symbol, key) for key in ("label", "colour", "edge")}
         | {"shape": {LINES: "line", AREAS: "square"}.get(kind, symbol.shape), "share": share}

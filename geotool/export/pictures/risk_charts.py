@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
-from geotool.export.pictures.style import axes_at, house_style, new_chart, plain, titled_figure
+from geotool.export.pictures.chart_frame import PHONE_IN, chart_figure, new_bar_chart
+from geotool.export.pictures.style import axes_at, house_style, plain, wrapped
 from geotool.export.symbology.palette import IN_TIME, INK, LATE, MUTED
 from geotool.results.earthquake import EarthquakeRisk, about
 from geotool.results.words import amount, counted, heading, percent, shortened
@@ -16,7 +17,8 @@ _WIDTH_IN, _PANEL_IN, _HEIGHT_IN = 9.0, 3.4, 2.6
 
 
 def _two_panels(risk: EarthquakeRisk, title: str, subtitle: str) -> tuple[Figure, list[str]]:
-    figure = titled_figure(_WIDTH_IN, _HEIGHT_IN + 0.9, title, subtitle)
+    halves = [[(0.0, _WIDTH_IN / 2)], [(_WIDTH_IN / 2 - 0.1, _WIDTH_IN - 0.1)]]
+    figure = chart_figure(_WIDTH_IN, _HEIGHT_IN + 0.9, title, subtitle, halves)
     for left_in in 0.85, 1.85 + _PANEL_IN:
         axes_at(figure, left_in, 0.65, _PANEL_IN, _HEIGHT_IN)
     label = risk.demand_label
@@ -81,24 +83,19 @@ def plot_ranking(
     title: str, subtitle: str, names: Sequence[str], bars: dict[str, pd.Series], label: str
 ) -> Figure:
     """Draw one or two bars for each name, with their values."""
-    texts = [plain(shortened(name, 48)) for name in names]
-    figure, axes = new_chart(
-        title,
-        subtitle,
-        width_in=_WIDTH_IN,
-        height_in=0.3 + (0.16 + 0.12 * len(bars)) * len(texts),
-        left_in=0.5 + 0.072 * max(map(len, texts)),
+    texts, several = [shortened(name, 48) for name in names], len(bars) > 1
+    figure, axes, thickness = new_bar_chart(
+        title, subtitle, texts, bars_in=0.14 * len(bars), bottom_in=0.7 + 0.5 * several
     )
-    rows, height = np.arange(len(texts)), 0.76 / len(bars)
+    rows, height = np.arange(len(texts)), thickness / len(bars)
     for at, (series, values) in enumerate(bars.items()):
         shifted = rows + (at - (len(bars) - 1) / 2) * height
         drawn = axes.barh(shifted, values, height, color=(LATE[1], "#b8c0c9")[at], label=series)
-        axes.bar_label(drawn, [amount(value) for value in values], padding=3, size=8, color=MUTED)
-    axes.set_yticks(rows, texts)
-    axes.set(ylim=(len(texts) - 0.5, -0.5), xlabel=plain(label))
-    axes.margins(x=0.1)
+        axes.bar_label(drawn, [amount(value) for value in values], padding=3, size=8.5, color=MUTED)
+    axes.set_xlabel(plain("\n".join(wrapped(label, PHONE_IN - 1, 9))))
+    axes.margins(x=0.15)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-    axes.tick_params(axis="y", length=0)
-    if len(bars) > 1:
-        figure.legend(loc="lower left", fontsize=8, borderaxespad=0.8)
+    if several:
+        figure.legend(loc="lower left", borderaxespad=0.8)
     return figure

@@ -47,7 +47,8 @@ _SETTINGS = {
 class Picture(Figure):
     """A figure that pyplot does not hold on to. A notebook shows it once, as a cell's value."""
 
-    # The legend as data, for the report to write. Under "panels" it tells a phone each map's own.
+    # The legend as data, for the report to write. Under "panels" it tells a phone each map's own,
+    # and under "cuts" how to show a chart.
     key: dict[str, Any] | None = None
 
     def _repr_png_(self) -> bytes:
@@ -101,21 +102,24 @@ def new_figure(width_in: float, height_in: float, dpi: float = DPI) -> Picture:
     return figure
 
 
-def titled_figure(width_in: float, body_in: float, title: str, subtitle: str = "") -> Picture:
+def titled_figure(
+    width_in: float, body_in: float, title: str, subtitle: str = "", *, small: bool = False
+) -> Picture:
     """Make a figure with a heading, and `body_in` inches free beneath it."""
-    room_in = width_in - 2 * MARGIN_IN
-    titles = wrapped(title, room_in, _TITLE_PT, bold=True)
-    subtitles = wrapped(subtitle, room_in, _SUBTITLE_PT)
-    title_in = 0.24 * len(titles) + 0.05
-    height_in = 0.22 + title_in + 0.17 * len(subtitles) + 0.1 + body_in
+    room_in, scale = width_in - 2 * MARGIN_IN, 0.8 if small else 1
+    title_pt, subtitle_pt = scale * _TITLE_PT, scale * _SUBTITLE_PT
+    titles = wrapped(title, room_in, title_pt, bold=True)
+    subtitles = wrapped(subtitle, room_in, subtitle_pt)
+    title_in = 0.24 * scale * len(titles) + 0.05
+    height_in = 0.22 + title_in + 0.17 * scale * len(subtitles) + 0.1 + body_in
     figure = new_figure(width_in, height_in)
     figure.set_label(title)
     left, top = MARGIN_IN / width_in, 1 - 0.22 / height_in
     figure.suptitle(
-        plain("\n".join(titles)), x=left, y=top, ha="left", size=_TITLE_PT, weight="bold"
+        plain("\n".join(titles)), x=left, y=top, ha="left", size=title_pt, weight="bold"
     )
     below = top - title_in / height_in
-    figure.text(left, below, plain("\n".join(subtitles)), va="top", size=_SUBTITLE_PT, color=MUTED)
+    figure.text(left, below, plain("\n".join(subtitles)), va="top", size=subtitle_pt, color=MUTED)
     return figure
 
 
@@ -137,29 +141,6 @@ def head_axes(axes: Axes, title: str, subtitle: str) -> Figure:
     note: dict[str, Any] = {"size": 8, "color": MUTED, "va": "bottom"}
     axes.annotate(plain("\n".join(lines)), (0, 1), (0, 3), "axes fraction", "offset points", **note)
     return figure
-
-
-def new_chart(
-    title: str,
-    subtitle: str = "",
-    ax: Axes | None = None,
-    *,
-    width_in: float = 8.0,
-    height_in: float = 3.4,
-    left_in: float = 0.9,
-    right_in: float = 0.4,
-    bottom_in: float = 0.65,
-) -> tuple[Figure, Axes]:
-    """Make a chart under a heading, or head the user's `ax`.
-
-    `height_in` is that of the axes; the rest are margins.
-    """
-    if ax is not None:
-        return head_axes(ax, title, subtitle), ax
-    figure = titled_figure(width_in, height_in + bottom_in + 0.1, title, subtitle)
-    axes = axes_at(figure, left_in, bottom_in, width_in - left_in - right_in, height_in)
-    axes.tick_params(color=MUTED, labelcolor=INK, labelsize=9, length=3, width=0.6)
-    return figure, axes
 
 
 @house_style()

@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geotool.export.content.layers import can_map
 from geotool.export.content.view import View
+from geotool.export.pictures.chart_frame import new_chart
 from geotool.export.pictures.maps import plot_map
-from geotool.export.pictures.style import house_style, new_chart, plain
+from geotool.export.pictures.style import house_style, plain
 from geotool.export.symbology import palette
 from geotool.export.symbology.bands import share_classes
 from geotool.export.symbology.classes import Theme

@@ -13,8 +13,9 @@ from matplotlib.patches import Patch
 
 from geotool.export.content.layers import can_map
 from geotool.export.content.view import View
+from geotool.export.pictures.chart_frame import new_chart
 from geotool.export.pictures.maps import plot_map
-from geotool.export.pictures.style import house_style, new_chart, plain
+from geotool.export.pictures.style import house_style, plain
 from geotool.export.symbology.palette import GRID, INK, MINOR_ROAD, MUTED, SERIES, SEVERITY
 from geotool.results.schedule import Schedule
 from geotool.results.words import heading, joined, scenario_note, shortened

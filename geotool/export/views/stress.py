@@ -9,18 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from geotool.export.content.view import View
-from geotool.export.pictures.style import (
-    axes_at,
-    head_axes,
-    house_style,
-    plain,
-    titled_figure,
-)
+from geotool.export.pictures.chart_frame import chart_figure
+from geotool.export.pictures.style import axes_at, head_axes, house_style, plain
 from geotool.export.symbology.palette import GRID, INK, MUTED, SERIES
 from geotool.results.stress import StressTest
 from geotool.results.words import counted, heading, percent, quoted, shortened
 
 _WIDTH_IN, _ROW_IN, _GUTTER_IN, _BOTTOM_IN = 10.0, 0.62, 0.45, 0.8
+_WIDEST_IN = 2.9
 
 
 class StressView(View[StressTest]):
@@ -78,7 +74,7 @@ def _chart(test: StressTest, title: str, ax: Axes | None) -> Figure:
     panels = [(f"Minutes until {until},\nweighted by priority", minutes, means.loc["weighted_min"])]
     if len(ranking) > 1:
         lead = test.differences.xs((test.best, "weighted_min"), level=["other", "measure"])
-        label = f"Minutes more than\n{quoted(shortened(test.best, 24))}"
+        label = f"Minutes more than\n{quoted(shortened(test.best, 20))}"
         panels.append((label, minutes.sub(minutes[test.best], axis=0), lead))
     if critical.notna().any(axis=None):
         label = "Minutes until severity 3\nis reached"
@@ -90,17 +86,21 @@ def _chart(test: StressTest, title: str, ax: Axes | None) -> Figure:
         f"{shortened(heading(n), 24)}\n{counted(test.vehicles[n], 'vehicle')}" for n in ranking
     ]
     longest = max(len(line) for name in names for line in name.splitlines())
-    left_in, height_in = 0.45 + 0.075 * longest, _ROW_IN * len(names) + 0.2
+    left_in, height_in = 0.55 + 0.075 * longest, _ROW_IN * len(names) + 0.2
     subtitle = (
         f"{_setting(test)} A dot is one earthquake; the bar is "
         f"the mean with its {percent(test.confidence)} confidence interval. Less is better."
     )
+    step_in = min((_WIDTH_IN - left_in) / len(panels), _WIDEST_IN)
     figure: Figure
     if ax is None:
-        figure = titled_figure(_WIDTH_IN, height_in + _BOTTOM_IN, title, subtitle)
+        # On a phone each panel stands by itself, beside the plans' names.
+        starts = [left_in - 0.2 + column * step_in for column in range(len(panels))]
+        cuts = [[(0.2, starts[0]), (start, start + step_in - 0.02)] for start in starts]
+        width_in = left_in + len(panels) * step_in
+        figure = chart_figure(width_in, height_in + _BOTTOM_IN, title, subtitle, cuts)
     else:
         figure, panels = head_axes(ax, title, subtitle), panels[:1]
-    step_in = (_WIDTH_IN - left_in) / len(panels)
     for column, (label, values, intervals) in enumerate(panels):
         place = left_in + column * step_in, _BOTTOM_IN, step_in - _GUTTER_IN, height_in
         axes = ax or axes_at(figure, *place)
@@ -126,6 +126,6 @@ def _draw_panel(axes: Axes, values: pd.DataFrame, intervals: pd.DataFrame) -> No
     axes.set_ylim(len(values.columns) - 0.5, -0.6)
     axes.margins(x=0.1)
     axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=16)
     axes.grid(axis="x", color=GRID)
     axes.spines["left"].set_visible(False)

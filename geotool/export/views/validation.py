@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from geotool.export.content.view import View
+from geotool.export.pictures.chart_frame import new_chart
 from geotool.export.pictures.maps import plot_map
-from geotool.export.pictures.style import house_style, new_chart
+from geotool.export.pictures.style import house_style
 from geotool.export.symbology import palette
 from geotool.export.symbology.classes import Condition, SymbolClass, Theme
 from geotool.results.validation import FEW_CALLS, Validation

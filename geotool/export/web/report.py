@@ -19,9 +19,11 @@ from geotool.export.comparisons import plans_among
 from geotool.export.content.layers import credits_of, has_places, simulated_notes
 from geotool.export.content.view import View
 from geotool.export.gallery import Png
+from geotool.export.pictures.style import DPI
 from geotool.export.staging import checksum
 from geotool.export.tables import plain_values, strict
 from geotool.export.web.first_page import first_page
+from geotool.export.web.paging import pages_of, printed_height
 from geotool.export.web.webmap import png_url, report_map, templates
 from geotool.results.findings import basis_note, mean_min, setting
 from geotool.results.result import shown_figures
@@ -38,6 +40,7 @@ _DISTRICT_COLUMNS = {
     "covered_share_before": "In time before",
     "covered_share": "In time",
     "covered_share_change": "Change",
+    "cut_off_weight": "Cut off, on average",
     "p90_min_before": "9 in 10 before, min",
     "p90_min": "9 in 10 within, min",
 }
@@ -65,10 +68,14 @@ def write_report(
     spare: dict[str | None, dict[str, Png]] = {n: dict(c.pictures) for n, c in chapters.items()}
     spare[None] = dict(shared.pictures)
     first = first_page(collection)
-    lead_picture = _take(first_map or spare.get(collection.lead, {}))
+    lead_picture = _take(first_map or spare[collection.lead]) if first else None
     checks = _featured(collection, spare, "check")
     topics = _topics(collection, chapters, spare)
     risks = _featured(collection, spare, "uncertainty") + _featured(collection, spare, "topic")
+    if not results:  # Then the pictures of its layers are all that a study has to show.
+        topics = [_topic(heading(name), "", _take(spare[None], name)) for name in shared.pictures]
+    elif "service_areas" in shared.pictures:
+        topics.append(_topic("Service areas", "", _take(spare[None], "service_areas")))
     text = (
         templates()
         .get_template(REPORT)
@@ -79,8 +86,7 @@ def write_report(
             simulated=simulated_notes(results.values(), collection.credits),
             first=first,
             first_picture=lead_picture,
-            checks=checks,
-            topics=topics + risks,
+            pages=pages_of([*checks, *topics, *risks], _opening_height(first, lead_picture)),
             results=[
                 _section(name, views[name], each, spare[name]) for name, each in chapters.items()
             ],
@@ -107,7 +113,20 @@ def _picture(png: Png) -> dict[str, Any]:
         "key": png.key,
         "width": width,
         "height": height,
+        "dpi": DPI,
+        "upright": len((png.key or {}).get("panels", ())) == 1 and height > 0.8 * width,
+        "printed": printed_height(width / DPI, height / DPI),
     }
+
+
+def _opening_height(first: Mapping[str, Any] | None, picture: Mapping[str, Any] | None) -> float:
+    """Guess how much of a page stands before the topics. With its map, the answer fills its own."""
+    if first is None:
+        return 0.1
+    if picture and "entries" in (picture["key"] or ()):
+        return 0
+    lines = len(first["sites"]) + len(first["caveats"])
+    return 0.35 + 0.035 * lines + float(picture["printed"] if picture else 0)
 
 
 def _take(pictures: dict[str, Png], name: str | None = None) -> dict[str, Any] | None:
@@ -148,11 +167,25 @@ def _topics(
         if has_change and pair
         else _topic("The plan", "", _take(pictures, "map") if has_change else None),
         _topic("Other sites that would do", "", _take(pictures, "substitutes")),
-        _topic("Districts", "", _take(pictures, "districts"), _districts(districts)),
+        _topic(
+            "Districts",
+            _districts_note(districts),
+            _take(pictures, "districts"),
+            _districts(districts),
+        ),
         _topic("Service areas", "", _take(pictures, "service_areas")),
         _topic("With more or less", "", _take(spare[None], f"{lead}_trade_off")),
     ]
     return [topic for topic in topics if topic["picture"] or topic["table"]]
+
+
+def _districts_note(table: pd.DataFrame | None) -> str:
+    if table is None or "cut_off_share" not in table:
+        return ""
+    return (
+        "The shares are means over the draws. There is no 90th percentile, since the draws keep "
+        "only whether each place is in time, and its mean minutes."
+    )
 
 
 def _districts(table: pd.DataFrame | None) -> dict[str, Any] | None:
@@ -239,7 +272,7 @@ def _comparison(collection: Collection) -> list[dict[str, Any]]:
     for name, plan in plans_among(collection.results).items():
         if (share := plan.promised_share) is None:
             continue
-        never = plan.totals.unreached_share and mean_min(plan) is not None
+        never = plan.left_out_share and mean_min(plan) is not None
         limit = "their own limits" if plan.limit_by_call else "no limit"
         rows.append(
             {
@@ -252,9 +285,7 @@ def _comparison(collection: Collection) -> list[dict[str, Any]]:
                 "of": f"{heading(plan.demand_label)}, "
                 + (f"within {plan.within_min:g} min" if plan.within_min else limit),
                 "mean_min": figure("mean_min", mean_min(plan)),
-                "left_out": f"The mean leaves out {percent(plan.totals.unreached_share)}"
-                if never
-                else "",
+                "left_out": f"The mean leaves out {percent(plan.left_out_share)}" if never else "",
             }
         )
     return rows if len(rows) > 1 else []

@@ -2,8 +2,13 @@
 
 import base64
 import re
+import shutil
+import subprocess
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from PIL import Image
 
 from geotool.export.folder import export_results
 from geotool.export.symbology import palette
@@ -153,3 +158,34 @@ def test_a_missing_program_skips_but_fails_in_ci(monkeypatch, ci, outcome):
     monkeypatch.setenv("CI", ci)
     with pytest.raises(outcome.Exception, match="needs it"):
         programs.missing("needs it")
+
+
+def test_on_a_phone_a_charts_lettering_can_be_read(report):
+    size = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+    report.send("Emulation.setDeviceMetricsOverride", **size)
+    report.run("cutPanels(); document.getElementById('result-1').open = true")
+    charts = report.run(
+        """[...document.querySelectorAll('#result-1 .strips')].map(row => [
+          row.querySelector('image').getScreenCTM().a, row.scrollWidth - row.clientWidth])"""
+    )
+    report.send("Emulation.clearDeviceMetricsOverride")
+    assert charts
+    for scale, hidden_px in charts:
+        assert 9 / 72 * 150 * scale >= 9.5 and hidden_px == 0  # 9 points, at 150 dots an inch.
+
+
+@pytest.mark.parametrize("paper_in", [(8.27, 11.69), (8.5, 11)])
+def test_no_printed_page_but_the_last_is_left_a_quarter_empty(page, tmp_path, paper_in):
+    if not shutil.which("pdftoppm"):
+        programs.missing("needs pdftoppm: install Debian's poppler-utils")
+    pictures = {}
+    for number, height_in in enumerate([2, 9, 9, 3, 3, 9, 2, 9]):
+        pictures[f"picture_{number}"] = Figure((8, height_in), dpi=150, facecolor="grey")
+    page.open(export_results({}, tmp_path / "out", pictures=pictures) / "report.html")
+    pdf = page.send("Page.printToPDF", paperWidth=paper_in[0], paperHeight=paper_in[1])["data"]
+    command = ["pdftoppm", "-r", "10", "-gray", "-", tmp_path / "page"]
+    subprocess.run(command, input=base64.b64decode(pdf), check=True)
+    *sheets, _ = (np.asarray(Image.open(file)) for file in sorted(tmp_path.glob("page*")))
+    assert len(sheets) >= 2
+    for sheet in sheets:
+        assert np.flatnonzero(sheet.min(axis=1) < 200).max() > 0.8 * len(sheet)

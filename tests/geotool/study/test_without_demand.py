@@ -19,6 +19,9 @@ def test_service_areas_need_only_roads_and_bases(valley):
     area = gpd.read_file(valley.out / "service_areas.geojson").to_crs(32632).area.sum()
     assert area / 1e6 == pytest.approx(2 * 0.5 * 0.5 / 15, rel=0.03)
     assert gpd.read_file(valley.out / "catchments.geojson")["name"].tolist() == ["East station"]
+    report = (valley.out / "report.html").read_text("utf-8")
+    assert report.index('alt="The area within 0.5 minutes') < report.index('id="appendix"')
+    assert (valley.out / "service_areas.png").exists()
 
 
 def test_landing_sites_are_screened_for_the_type_that_is_named(valley):
@@ -27,3 +30,6 @@ def test_landing_sites_are_screened_for_the_type_that_is_named(valley):
     for kind, usable in ("H145", True), ("AW139", False):
         run(valley, f'landing_sites = {{ path = "fields.gpkg", helicopter = "{kind}" }}')
         assert gpd.read_file(valley.out / "landing_sites.geojson")["usable"].tolist() == [usable]
+    report = (valley.out / "report.html").read_text("utf-8")
+    assert "0 of 1 landing site pass the screening for the AW139" in report
+    assert (valley.out / "landing_sites.png").exists()
