@@ -9,6 +9,7 @@ from scipy import stats
 
 import geotool as gt
 from data_pipeline.read.shaking import Shaking
+from geotool.response.casualties.stress.damage import _in_words
 from tests.geotool.response.test_schedules_on_the_map import KM, at, roads  # noqa: F401
 
 FULL_SPEED = {"speed_factor": 1.0}
@@ -164,3 +165,9 @@ def test_for_all_or_nothing_the_interval_is_that_of_clopper_and_pearson(disaster
     exact = stats.binomtest(disasters, 20).proportion_ci()
     found = test.comparison.loc[("b", "left_out"), ["low", "high"]] / 50
     assert found.tolist() == pytest.approx([exact.low, exact.high], abs=0.015)
+
+
+def test_the_damage_is_stated_in_words():
+    words = _in_words({"two_way": True, "bridges": "bridges.csv"}, {0.0: 1.0}, None)
+    assert "one-way roads open both ways" in words and "classed by an inventory" in words
+    assert "one-way" not in _in_words({"two_way": False}, {0.0: 1.0}, None)

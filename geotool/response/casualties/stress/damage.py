@@ -138,11 +138,15 @@ def _in_words(
     if len(factors) > 1:
         parts[0] += f", and {percent(factors[-1])} after {max(speeds):,.0f} minutes"
     if shaking is not None:
-        parts.append(f"shaking of {shaking.name}")
+        parts.append(f"shaking: {shaking.name}")
     for key, value in damage.items():
         if key in ("speed_factor", "shaking", "name", "fragility") or value is None:
             continue
-        if key.startswith("failed_") and isinstance(value, Real):
+        if key == "two_way":
+            parts += ["one-way roads open both ways"] * bool(value)
+        elif key == "bridges":
+            parts.append("bridges classed by an inventory")
+        elif key.startswith("failed_") and isinstance(value, Real):
             what = key.removeprefix("failed_")
             parts += [f"{what} fail with a chance of {percent(float(value))}"] * bool(value)
         else:
