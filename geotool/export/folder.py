@@ -51,8 +51,6 @@ def export_results(
     assumptions: Mapping[str, str] | None = None,
     warnings: Sequence[str] = (),
     credits: Sequence[str] = (),
-    cache: str | os.PathLike[str] | None = None,
-    keys: Mapping[str, str] | None = None,
 ) -> Path:
     """Write several results, a subfolder each, with one report and one QGIS project for all.
 
@@ -76,9 +74,6 @@ def export_results(
         assumptions: What the results rest on, as a text for each subject.
         warnings: Warnings about the data, for the report.
         credits: Sources of the data, beyond those that the results carry.
-        cache: A folder in which pictures are kept for the next export.
-        keys: For a result's name, a text that changes whenever the result does. Only the pictures
-            of results with a key are kept.
 
     Returns:
         The folder.
@@ -99,7 +94,7 @@ def export_results(
         warnings=warnings,
         credits=credits,
     )
-    return _export(collection, folder, nested=True, cache=Path(cache) if cache else None, keys=keys)
+    return _export(collection, folder, nested=True)
 
 
 def _population(results: Mapping[str, Result]) -> float | None:
@@ -107,16 +102,9 @@ def _population(results: Mapping[str, Result]) -> float | None:
     return next((plan.totals.total_weight for plan in plans if plan.demand_label == "people"), None)
 
 
-def _export(
-    collection: Collection,
-    folder: str | os.PathLike[str],
-    *,
-    nested: bool,
-    cache: Path | None = None,
-    keys: Mapping[str, str] | None = None,
-) -> Path:
+def _export(collection: Collection, folder: str | os.PathLike[str], *, nested: bool) -> Path:
     target, views = Path(folder).expanduser(), collection.views
-    gallery = Gallery(collection, cache, keys or {})
+    gallery = Gallery(collection)
     with staged(target, collection.inputs) as stage, closing(Renderer()) as renderer:
         gallery.draw(renderer)  # First, so that they are rendered while the tables are written.
         writer, chapters = TableWriter(stage), {}

@@ -4,7 +4,8 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +29,20 @@ from geotool.export.symbology.palette import SERIES
 
 _INDEX = "index.json"
 _LEAST_FOR_A_PROCESS = 4  # Fewer groups of pictures do not repay its start.
+_KEPT: ContextVar[tuple[Path | None, Mapping[str, str]]] = ContextVar("kept")
+
+
+@contextmanager
+def pictures_kept(folder: Path | None, keys: Mapping[str, str]) -> Iterator[None]:
+    """Let an export in this block reuse the pictures in a folder, and leave its own there.
+
+    `keys` gives, for a result's name, a text that changes whenever the result does.
+    """
+    token = _KEPT.set((folder, keys))
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
 
 
 class Png(NamedTuple):
@@ -48,7 +63,7 @@ class _Group(NamedTuple):
 
 
 class Gallery:
-    """The pictures of a collection. With a `cache`, those of unchanged results are not redrawn.
+    """The pictures of a collection. See `pictures_kept` for those that are not redrawn.
 
     Attributes:
         own: Each result's pictures.
@@ -56,8 +71,8 @@ class Gallery:
         first: The map of the first page, if there is one.
     """
 
-    def __init__(self, collection: Collection, cache: Path | None, keys: Mapping[str, str]) -> None:
-        self._collection, self._cache, self._keys = collection, cache, keys
+    def __init__(self, collection: Collection) -> None:
+        self._collection, (self._cache, self._keys) = collection, _KEPT.get((None, {}))
         self.own: dict[str, dict[str, Png]] = {name: {} for name in collection.views}
         self.shared: dict[str, Png] = {}
         self.first: dict[str, Png] = {}

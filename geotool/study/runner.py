@@ -19,6 +19,7 @@ from data_pipeline.progress import progress
 from data_pipeline.read.readings import record_readings
 from geotool.export.comparisons import baselines, plans_among
 from geotool.export.folder import export_results
+from geotool.export.gallery import pictures_kept
 from geotool.results.result import Result
 from geotool.siting.analysis.districts import compare_districts
 from geotool.study.areas import pictures_without_plans, read_areas
@@ -210,23 +211,23 @@ class _Run:
         workspace, layers = self.workspace, self.workspace.layers
         people = layers.cells["population"] if "population" in layers.inputs else None
         areas = self.areas[0].tables(self.areas[1]) if self.areas else {}
-        export_results(
-            workspace.results,
-            folder,
-            title=self.title,
-            question=self.study.question,
-            recommend=self.study.recommend,
-            compare_with=self.compare_with,
-            population=None if people is None else float(people.sum()),
-            tables={**tables_of(warned), **layers.tables(), **areas},
-            pictures=pictures_without_plans(layers, self.areas or None, areas),
-            inputs=layers.files.used,
-            assumptions=assumptions(self.study, workspace, self.jobs, self.found),
-            warnings=[str(warning) for warning in warned],
-            credits=self.study.credits,
-            cache=layers.cache.folder,
-            keys={name: each.stamp for each in self.solved.values() for name in each.results},
-        )
+        keys = {name: each.stamp for each in self.solved.values() for name in each.results}
+        with pictures_kept(layers.cache.folder, keys):
+            export_results(
+                workspace.results,
+                folder,
+                title=self.title,
+                question=self.study.question,
+                recommend=self.study.recommend,
+                compare_with=self.compare_with,
+                population=None if people is None else float(people.sum()),
+                tables={**tables_of(warned), **layers.tables(), **areas},
+                pictures=pictures_without_plans(layers, self.areas or None, areas),
+                inputs=layers.files.used,
+                assumptions=assumptions(self.study, workspace, self.jobs, self.found),
+                warnings=[str(warning) for warning in warned],
+                credits=self.study.credits,
+            )
         responses = workspace.responses
         if responses and "model" not in (self.study.response or {}):
             responses.model.save(folder / "response.json")

@@ -20,6 +20,7 @@ from geotool.export.content.layers import frame_results, layers_of
 from geotool.export.content.numbers import number_sites
 from geotool.export.content.plan_view import PlanContent
 from geotool.export.folder import export_results
+from geotool.export.gallery import pictures_kept
 from geotool.export.pictures.decision_maps import decision_maps, leeway, plot_change
 from geotool.export.symbology.bands import Standard, minutes_theme
 from geotool.export.views import view_of
@@ -245,7 +246,8 @@ def test_a_rerun_draws_only_what_has_changed(tmp_path, monkeypatch):
     plans = {name: undrawn(strip(vehicle=name, demand_label=name)) for name in "ab"}
     reports = []
     for key in "1", "2":
-        export_results(plans, tmp_path, cache=tmp_path / ".cache", keys={"a": "1", "b": key})
+        with pictures_kept(tmp_path / ".cache", {"a": "1", "b": key}):
+            export_results(plans, tmp_path)
         reports.append((tmp_path / "report.html").read_bytes())
     assert drawn == ["a", "b", "b"]
     assert reports[0] == reports[1]
