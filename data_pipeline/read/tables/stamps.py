@@ -11,6 +11,13 @@ import pandas as pd
 from data_pipeline.errors import warn
 from data_pipeline.read.tables.names import key, words
 from data_pipeline.read.tables.records import Records
+from data_pipeline.read.tables.time_cells import (
+    SPELLED_DATE,
+    UNIX_TIME,
+    first_cells,
+    holds,
+    shows_time_of_day,
+)
 
 # Each list is in order of preference. Stamps are compared without the words in _FILLER.
 STAMPS = {
@@ -45,15 +52,8 @@ _DURATION = re.compile(
     r"(time|interval|zeit)?(in)?(?P<unit>s|secs?|seconds?|mins?|minutes?)?(qy)?"
 )
 ROLES = (*STAMPS, *_LABELS, "date", "response_min", "response_s")
-_MOMENT = (
-    r"\d[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d|\d:\d\d|[A-Za-z]{3}.*\d{4}"
-    r"|^[34]\d{4}[.,]\d+$|^1\d{9}(\d{3})?$"
-)
-# A clock other than midnight's, or a number that holds one.
-_TIME_OF_DAY = (
-    r"(?<![\d:])(?!0?0:00(:00)?$|12:00(:00)? AM)\d\d?[:h]\d\d| \d\d? ?[apAP][mM]"
-    r"|\d \d+\.\d\d|^[34]\d{4}[.,]|^1\d{9}|\d{14}"
-)
+# Whole numbers such as 45300 or 20240131 are not taken: under "Incident" they are its number.
+_MOMENT = rf"{SPELLED_DATE}|\d[. ]\d\d?[. ]\d|\d:\d\d|^[34]\d{{4}}[.,]\d+$|{UNIX_TIME}"
 _CLOCK = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?$"
 
 
@@ -82,7 +82,8 @@ def find_roles(records: Records) -> dict[str, Hashable]:
             )
 
     keys = {column: key(column) for column in frame.columns if column != "geometry"}
-    moments = [column for column in keys if _holds(frame[column], _MOMENT)]
+    sample = {column: first_cells(frame[column]) for column in keys}
+    moments = [column for column in keys if holds(sample[column], _MOMENT)]
     for column, name in keys.items():
         # "Response time" is a duration, but "Response DtTm" is when the unit set off.
         is_stamp = column in moments and not is_clock(frame[column])
@@ -92,7 +93,7 @@ def find_roles(records: Records) -> dict[str, Hashable]:
                 column
             )
     bare = {c: "".join(word for word in words(c) if not _FILLER.fullmatch(word)) for c in moments}
-    days = {c: bare.pop(c) for c in moments if not _holds(frame[c], _TIME_OF_DAY, share=0.1)}
+    days = {c: bare.pop(c) for c in moments if shows_time_of_day(sample[c]).mean() <= 0.1}
     choose("date", _DATES, {column: keys[column] for column in days})
     choose("date", STAMPS["received"] + " " + STAMPS["dispatched"], days)
     choose("received", STAMPS["received"], bare)
@@ -108,15 +109,9 @@ def find_roles(records: Records) -> dict[str, Hashable]:
     return found
 
 
-def _holds(column: pd.Series, pattern: str, share: float = 0.5) -> bool:
-    """Tell whether over some share of a column's first values match."""
-    first = column.dropna().head(100).astype(str)
-    return bool(sum(re.search(pattern, cell) is not None for cell in first) > share * len(first))
-
-
 def is_clock(column: pd.Series) -> bool:
     """Tell whether a column holds times of day with no date."""
-    return _holds(column, _CLOCK)
+    return holds(first_cells(column), _CLOCK)
 
 
 def durations_min(records: Records, name: Hashable, *, in_seconds: bool) -> pd.Series:

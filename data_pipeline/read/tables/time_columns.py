@@ -11,6 +11,13 @@ from data_pipeline.errors import listed, warn
 from data_pipeline.read.tables import values
 from data_pipeline.read.tables.dates import DAY_ZERO
 from data_pipeline.read.tables.names import find_column, key, words
+from data_pipeline.read.tables.time_cells import (
+    SPELLED_DATE,
+    UNIX_TIME,
+    first_cells,
+    holds,
+    shows_time_of_day,
+)
 from data_pipeline.read.tables.time_parts import TimeColumns
 
 _TIME = (
@@ -45,28 +52,19 @@ _AFTER_CALL = (
 )
 _UNRELATED = r"birth|\b(dob|updat|modif|edit|load|export|extract|as of|duration|elapsed|delay)"
 _LOOKS_LIKE_WRITTEN_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?(\D|$)|(^|\D)\d\d?[-/.]\d\d?[-/.]\d{4}"
-_LOOKS_LIKE_DATE = (
-    r"\d[-/]\d\d?[-/]\d|\d\.\d\d?\.\d{4}|\d[-/. ]+\pL{3,}[-/., ]+\d|\pL{3}\.? \d\d?\w*,? \d"
-    r"|\d{4}(\. ?\d\d?\. ?\d| ?[年년])|^\d\d\.\d\d\.\d\d \d"
-    r"|^[34]\d{4}([.,]\d+)?$|^20\d{6}|^1\d{9}(\d{3})?$"  # Excel's days, 20240131, Unix time.
-)
+# Also Excel's days, 20240131 and Unix time.
+_LOOKS_LIKE_DATE = rf"{SPELLED_DATE}|^[34]\d{{4}}([.,]\d+)?$|^20\d{{6}}|{UNIX_TIME}"
 _LOOKS_LIKE_CLOCK = (
     r"(?i)\d[:h時时시]\d\d|\d ?[ap]m|^\d\d?(\.[0-5]\d){1,2}$|^0[.,]\d+$|^\d{3,6}(\.0)?$"
 )
-_SHOWS_TIME_OF_DAY = r"(?i)\d[:h時时시] ?\d\d|\d ?[ap]m| \d\d?\.\d\d|^\d{5}[.,]\d|^\d{8}T?\d"
 _HHMM = r"^(\d|[01]\d|2[0-3])?[.:h]?[0-5]?\d(\.0)?$"
-_SAMPLE_ROWS = 100
 
 
 def find_time_columns(
     frame: pd.DataFrame, named: Mapping[str, Hashable], source: str
 ) -> TimeColumns | None:
     """Choose the columns that time each call, and warn where others could as well."""
-    sample = {
-        name: values.as_text(cells.iloc[np.flatnonzero(cells.notna())[:_SAMPLE_ROWS]])
-        for name, cells in frame.items()
-        if name != "geometry"
-    }
+    sample = {name: first_cells(cells) for name, cells in frame.items() if name != "geometry"}
     time, date = named.get("time", find_column(frame, _TIME)), named.get("date")
     dates = [[date]] if date is not None else _date_columns(frame, sample)
     if time is not None and date is None and _has_dates(sample[time]):
@@ -103,7 +101,7 @@ def _date_columns(frame: pd.DataFrame, sample: dict[Hashable, values.Text]) -> l
         if name != usual
         and not re.search(_UNRELATED, _spelled(name))
         and _has_dates(text)
-        and (re.search(_DATE_HINT, _spelled(name)) or _holds(text, _LOOKS_LIKE_WRITTEN_DATE))
+        and (re.search(_DATE_HINT, _spelled(name)) or holds(text, _LOOKS_LIKE_WRITTEN_DATE))
     ]
     if usual is not None:
         return [[usual], *found]
@@ -126,7 +124,7 @@ def _clock_columns(
     if hour is None:  # OCC_HOUR beside OCC_DATE.
         hours = (name for name in sample if {*_PARTS["hour"]}.intersection(_words(name)))
         hour = next((name for name in hours if _subject(name) == _subject(date)), None)
-    has_hours = hour is not None and _holds(sample[hour], r"^\d\d?(\.0)?$")
+    has_hours = hour is not None and holds(sample[hour], r"^\d\d?(\.0)?$")
     by_parts = [hour, *([] if minute is None else [minute])] if has_hours else []
     if named is not None:
         return by_parts if named == hour and by_parts else [named] * (named != date)
@@ -135,13 +133,13 @@ def _clock_columns(
         for name, text in sample.items()
         if name != date
         and _CLOCK_WORDS.intersection(_words(name))
-        and _holds(text, _LOOKS_LIKE_CLOCK)
+        and holds(text, _LOOKS_LIKE_CLOCK)
         # A whole date and time is a candidate of its own.
-        and not (_holds(text, _LOOKS_LIKE_WRITTEN_DATE) and _has_dates(text))
+        and not (holds(text, _LOOKS_LIKE_WRITTEN_DATE) and _has_dates(text))
     ]
     same = [name for name in clocks if _subject(name) == _subject(date)]
     if _has_time_of_day(sample, [date]):
-        return [name for name in same if _holds(sample[name], ":")][:1]
+        return [name for name in same if holds(sample[name], ":")][:1]
     # "Alarm time" is a moment, but "Call processing time" is a duration.
     at_call = [
         name
@@ -157,10 +155,10 @@ def _warn_of_unused_clocks(
     def may_be_clock(name: Hashable, text: values.Text) -> bool:
         if key(name) in _TIME:
             return not values.is_blank(text).all()
-        if _holds(text, r"\d[ T]\d\d?:\d\d"):
+        if holds(text, r"\d[ T]\d\d?:\d\d"):
             return _has_time_of_day(sample, [name])
         is_duration = re.search(r"respon|travel|process|turnout|min", _spelled(name))
-        has_colon = _holds(text, r"^\D*([1-9]|\d[1-9]|[12]0):\d\d")
+        has_colon = holds(text, r"^\D*([1-9]|\d[1-9]|[12]0):\d\d")
         return not is_duration and (has_colon or _is_numeric_clock(name, text))
 
     unused = [
@@ -217,15 +215,8 @@ def _same(sample: dict[Hashable, values.Text], one: TimeColumns, other: TimeColu
 def _has_time_of_day(sample: dict[Hashable, values.Text], columns: list[Hashable]) -> bool:
     if len(columns) not in (1, 3):
         return True
-    text = sample[columns[0]]
-    at_midnight = values.matches(text, r"(?i)(^|[ T])(00?:00(:00)?($|[^:])|12:00(:00)? ?a)")
-    return bool((values.matches(text, _SHOWS_TIME_OF_DAY) & ~at_midnight).any())
+    return bool(shows_time_of_day(sample[columns[0]]).any())
 
 
 def _has_dates(text: values.Text) -> bool:
-    return _holds(text, _LOOKS_LIKE_DATE) and not _holds(text, DAY_ZERO)
-
-
-def _holds(text: values.Text, pattern: str) -> bool:
-    """Tell whether most cells match."""
-    return bool(2 * values.matches(text, pattern).sum() > len(text))
+    return holds(text, _LOOKS_LIKE_DATE) and not holds(text, DAY_ZERO)
