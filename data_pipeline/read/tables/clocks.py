@@ -144,7 +144,8 @@ def _read_words(
     for word in re.findall(r"[^\W\d_]+", date):
         if not math.isnan(offset := zone_offset_min(word.upper())):
             offset_min = offset if clock and math.isnan(offset_min) else offset_min
-        elif not _is_known(word, needs_month):
+        # After a clock, AT is Atlantic Time, whose offset depends on the season.
+        elif not _is_known(word, needs_month) or word == after.strip(" ()") == "AT":
             unknown[word] = None
     return date if re.search(r"\d", date) else "", noon_h, offset_min
 

@@ -15,6 +15,8 @@ from data_pipeline.read.readings import note
 from data_pipeline.read.tables import values
 from data_pipeline.read.tables.names import with_standard_names
 
+_SPREADSHEET_ERROR = r"(?i)^#(div/0|value|ref|name|num|null)[!?]$"
+
 
 @dataclass(frozen=True)
 class Records:
@@ -151,6 +153,11 @@ class Records:
             return values.parse_ids(text)
         if values.holds_numbers(text):
             numbers = self.numbers(column)
+            if (failed := values.matches(text, _SPREADSHEET_ERROR)).any():
+                warn(
+                    f"Column {column!r} of {self.source} has spreadsheet errors, which were read "
+                    f"as blank ({self.name_rows(failed)}). Mend the formulas."
+                )
             is_whole = (np.abs(numbers) < 2**53) & (numbers == np.round(numbers))
             return pd.Series(numbers.astype(np.int64) if is_whole.all() else numbers)
         if len(text) and values.matches(text, "(?i)^(true|false)$").all():

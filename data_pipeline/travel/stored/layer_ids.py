@@ -168,7 +168,16 @@ def _match(side: Side, ids: pd.Index, source: str) -> tuple[pd.Index, Any]:
     ]
     best, *others = sure or found
     rivals = [label for label in others if not np.array_equal(found[label], found[best])]
-    if rivals or not sure:
+    # An unnamed index that holds 1 may be row numbers from 0, of which a filter took the first.
+    index = side.layer.index
+    may_be_rows = best == "index" and index.name is None and index.dtype.kind == "i" and 1 in index
+    if may_be_rows and not side.is_named and not rivals:
+        warn(
+            f"The {side.name}s of {source} were matched to the unnamed index of their layer. If "
+            "that is what a filter left of its row numbers, they may be off by one: pass the whole "
+            f'layer, and filter afterwards. If it holds their ids, pass {option}="index".'
+        )
+    elif rivals or not sure:
         choices = ["0" if label == _POSITIONS else f'"{label}"' for label in (best, *rivals)]
         warn(
             f"The {side.name}s of {source} were matched to {best!r} of their layer"

@@ -34,6 +34,7 @@ _UNIT_WORDS = {
     },
     "minutes": {"min", "mins", "minutes", "minuten", "minuter", "minutos", "minuti"},
     "hours": {"h", "hr", "hrs", "hours", "stunden", "heures", "horas", "ore", "uren"},
+    "days": {"days", "tage", "jours", "dias", "giorni", "dagen"},
 }
 # OSRM's durations are in seconds, and QNEAT's costs in seconds or metres. Others use minutes.
 _UNCLEAR_WORDS = {"duration", "durations", "cost"}
@@ -59,7 +60,7 @@ _UNREACHABLE = r"(?i)^(-+|#?n/?a|nan|none|<?null>?|\+?inf(inity)?|∞|unreachabl
 def read_times(
     source: TableSource,
     *,
-    units: Literal["milliseconds", "seconds", "minutes", "hours"] | None = None,
+    units: Literal["milliseconds", "seconds", "minutes", "hours", "days"] | None = None,
     columns: Mapping[str, str] | None = None,
     origins: LayerSource | None = None,
     destinations: LayerSource | None = None,
@@ -80,8 +81,8 @@ def read_times(
 
     Args:
         source: A file, or a DataFrame.
-        units: "milliseconds", "seconds", "minutes" or "hours". By default it is what the column's
-            name says, seconds for OSRM's JSON, and otherwise minutes.
+        units: "milliseconds", "seconds", "minutes", "hours" or "days". By default it is what the
+            column's name says, seconds for OSRM's JSON, and otherwise minutes.
         columns: A long table's own names for "origin", "destination" and "time".
         origins: The layer of sites, matched by id, so that a plan can draw itself.
         destinations: The layer of demand, likewise.

@@ -10,7 +10,13 @@ import pandas as pd
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.errors import InputError, listed, warn
 
-UNITS_PER_MINUTE = {"milliseconds": 60_000, "seconds": 60, "minutes": 1, "hours": 1 / 60}
+UNITS_PER_MINUTE = {
+    "milliseconds": 60_000,
+    "seconds": 60,
+    "minutes": 1,
+    "hours": 1 / 60,
+    "days": 1 / 1440,
+}
 # Routing programs write their largest number, such as 4294967.295, for no route.
 _NO_ROUTE_FROM = 2e6
 _NEGATIVE_STAND_INS = (-1, -99, -999, -9999, -99999, -32768)
@@ -50,8 +56,15 @@ def _find_stand_ins(amounts: Floats, source: str) -> Bools:
     no_route = is_finite & ((amounts >= _NO_ROUTE_FROM) | np.isin(amounts, _NEGATIVE_STAND_INS))
     others = amounts[is_finite & ~no_route]
     top = others.max(initial=0)
-    if _is_stand_in(top, int((others == top).sum()), others[others < top].max(initial=0)):
+    count, next_longest = int((others == top).sum()), others[others < top].max(initial=0)
+    if _is_stand_in(top, count, next_longest):
         no_route |= amounts == top
+    elif top % 100 in (0, 99) and 0 < (2 if count >= 3 else 5) * next_longest <= top:
+        warn(
+            f"{count:,} of the times in {source} are {top:g}, and no other is above "
+            f"{next_longest:g}. They were read as true times. If {top:g} stands for no route, pass "
+            f"unreachable={top:g}; if not, unreachable=[]."
+        )
     if no_route.any():
         found = [f"{each:.10g}" for each in np.unique(amounts[no_route])]
         warn(

@@ -126,7 +126,7 @@ def test_halves_of_the_day(log, spelling):
     assert clocks(log("time", *spelling.split("|"))()) == ["15:20", "00:10"]
 
 
-@pytest.mark.parametrize("words", ["de la tarde", "MART", "Europe/Zurich"])
+@pytest.mark.parametrize("words", ["de la tarde", "MART", "AT", "Europe/Zurich"])
 def test_words_beside_a_clock_are_never_dropped_in_silence(log, words):
     with pytest.warns(DataWarning, match=f"not understood: .*{words[-3:]}"):
         log("time", f"2023-03-14 3:20 {words}")()

@@ -197,3 +197,9 @@ def test_any_way_of_saving_a_table_gives_it_back(
     file.write_bytes(text.getvalue().encode(encoding))
     table = read_table(file, required=["note", "cost"])
     assert table.to_numpy().tolist() == [[f"<{note}>", cents / 100] for note, cents in rows]
+
+
+def test_a_failed_formula_among_numbers_is_no_silent_blank(tmp_path):
+    (tmp_path / "fleet.csv").write_text("id,seats\nA,2\nB,#DIV/0!\nC,1\n")
+    with pytest.warns(DataWarning, match="'seats' .* spreadsheet errors.*row 3"):
+        assert read_table(tmp_path / "fleet.csv")["seats"].isna().tolist() == [False, True, False]

@@ -140,3 +140,20 @@ def test_seconds_that_pass_for_minutes(table):
 def test_a_layer_with_two_levels_of_index_is_matched_by_a_column(table):
     layer = PLACES[:2].set_axis(pd.MultiIndex.from_tuples([("node", 1), ("way", 1)]))
     assert list(table("id,a\nCentre,1\nNorth,2")(origins=layer).origins["name"]) == NAMES[1::-1]
+
+
+def test_a_layer_that_lost_its_first_row_is_not_matched_in_silence(table):
+    """The matrix's 1 is North, but the filtered layer's 1 is Centre."""
+    with pytest.warns(DataWarning, match="may be off by one"):
+        table(TRIPS)(origins=PLACES[1:])
+    assert table(TRIPS)(origins=PLACES[1:], origin_id="index").origins["name"].tolist() == NAMES[1:]
+
+
+def test_a_heap_at_a_round_time_is_named_and_days_are_a_unit(table):
+    read = table("site,a,b,c\nx,4,500,500\ny,500,90,7\n")
+    with pytest.warns(DataWarning, match="3 of the times .* are 500.*unreachable=500"):
+        assert read().to_numpy().max() == 500
+    assert read(unreachable=500).to_numpy()[0].tolist() == [4, float("inf"), float("inf")]
+    assert table("origin,destination,time_days\nx,a,0.0125\n")().to_numpy()[0, 0] == pytest.approx(
+        18
+    )
