@@ -204,7 +204,8 @@ def _warn_if_guessed(roads: Roads) -> None:
     if roads.guessed_share > 0.5:
         warn(
             f"{roads.guessed_share:.0%} of the road length has no speed limit, so its speed is "
-            "guessed from its class. Set speeds_kmh, or a speed_factor fitted by gt.calibrate."
+            "guessed from its class. A model fitted to a log of responses (gt.fit_response) allows "
+            "for that. With no log, set speeds_kmh or speed_factor."
         )
 
 
