@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -19,6 +19,7 @@ from data_pipeline.read.tables.names import missing_column, with_standard_names
 from data_pipeline.read.tables.records import Records
 from data_pipeline.read.tables.stamps import ROLES, STAMPS, durations_min, find_roles, is_clock
 from data_pipeline.read.tables.table import DecimalMark
+from data_pipeline.read.vector.joined_logs import join_logs
 from data_pipeline.read.vector.layers import LayerSource, finished, load_features
 from data_pipeline.read.vector.points import without_bad_rows
 
@@ -35,7 +36,7 @@ _TOO_LONG = "with a stamp over a day before the arrival"
 
 
 def read_responses(
-    source: LayerSource,
+    source: LayerSource | Sequence[LayerSource],
     *,
     region: LayerSource | None = None,
     crs: CrsLike = None,
@@ -54,7 +55,7 @@ def read_responses(
     missing, run backward or give a time of zero, are kept, marked, and counted in a DataWarning.
 
     Args:
-        source: A table with coordinates, or a layer.
+        source: A table with coordinates, or a layer; or a list of them, such as one for each year.
         region: The study area, which shows up misplaced calls.
         crs: The CRS of projected coordinates, where the source does not give it.
         columns: The file's own names: as in `read_points`, for any column under Returns, for
@@ -72,6 +73,9 @@ def read_responses(
         dispatched, en_route, on_scene, to_hospital, at_hospital, available and response_min. `flaw`
         says what is wrong with a row, if anything.
     """
+    if isinstance(source, Sequence) and not isinstance(source, str):
+        options = {name: value for name, value in locals().items() if name != "source"}
+        return join_logs([read_responses(each, **options) for each in source])
     records = load_features(
         source,
         layer=layer,

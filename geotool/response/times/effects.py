@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -98,3 +99,14 @@ def fit_effect(points: Floats, residuals: Floats, bandwidths: Sequence[float]) -
             if gains.sum() > best_gains.sum():
                 best, best_gains = replace(effect, prior=float(prior)), gains
     return best if best_gains.mean() > 2 * best_gains.std() / np.sqrt(len(own)) else None
+
+
+_last_looked_up: WeakKeyDictionary[Effect, tuple[Floats, Floats]] = WeakKeyDictionary()
+
+
+def at_places(effect: Effect, lonlat: Floats) -> Floats:
+    """Give an effect on the globe. A plan's search, figures and maps ask for the same places."""
+    last = _last_looked_up.get(effect)
+    if last is None or not np.array_equal(last[0], lonlat):
+        last = _last_looked_up[effect] = lonlat.copy(), effect.at(on_globe(lonlat))
+    return last[1].copy()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Floats
+from data_pipeline.demand.periods import logged_minutes
 from data_pipeline.errors import InputError, check_choice, check_number, warn
 from data_pipeline.read.vector.responses import CLOCK_WORDS, Clock
 from data_pipeline.travel.times import TimesLike
@@ -22,7 +23,7 @@ from geotool.results.words import percent
 FEWEST_CALLS = 30
 PERIODS = 8
 _ENOUGH_CALLS = 300
-_LONG_LOG = pd.Timedelta(days=90)
+_LONG_LOG_MIN = 90 * 1440
 _PLACE_BANDWIDTHS_M = (150, 300, 600, 1200, 2400, 4800, 9600)
 _HOUR_BANDWIDTHS = (1, 2, 3)
 _USUAL_SLOPES = (1 / 3, 3.0)
@@ -194,11 +195,10 @@ def _period_sd(time: pd.Series, residuals: Floats) -> float:
     dated = time.notna().to_numpy()
     if time.nunique() < PERIODS:
         return USUAL_PERIOD_SD
-    periods = pd.Series(residuals[dated]).groupby(
-        pd.cut(time[dated], PERIODS, labels=False).to_numpy()
-    )
+    minutes = logged_minutes(time[dated])
+    periods = pd.Series(residuals[dated]).groupby(pd.cut(minutes, PERIODS, labels=False))
     chance_variance = (residuals.var() / periods.size()).mean()
-    least = USUAL_PERIOD_SD if time.max() - time.min() < _LONG_LOG else 0.0
+    least = USUAL_PERIOD_SD if minutes.max() < _LONG_LOG_MIN else 0.0
     return float(np.sqrt(max(least**2, periods.mean().to_numpy().var(ddof=1) - chance_variance)))
 
 

@@ -16,7 +16,7 @@ from data_pipeline.errors import InputError, check_number, warn
 from data_pipeline.read.vector.responses import CLOCK_WORDS, Clock
 from data_pipeline.travel.times import TimesLike, as_travel_times
 from geotool.response.times.distribution import Scatter
-from geotool.response.times.effects import Effect, on_dial, on_globe
+from geotool.response.times.effects import Effect, at_places, on_dial
 from geotool.response.times.observations import Observations, circumstances
 from geotool.response.times.stored import write_fields
 from geotool.results.basis import Basis, Source
@@ -229,7 +229,7 @@ class Forecast:
         lonlat, hour = table[["lon", "lat"]].to_numpy(float), table["hour"].to_numpy(float)
         log_factor, placed = np.zeros(len(table)), np.isfinite(lonlat).all(axis=1)
         if model._place is not None and placed.any():
-            log_factor[placed] = model._place.at(on_globe(lonlat[placed]))
+            log_factor[placed] = at_places(model._place, lonlat[placed])
         if model._hours is None:
             return cls(model, log_factor, np.ones(len(table), dtype=bool))
         timed = np.isfinite(hour)

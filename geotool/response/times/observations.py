@@ -14,13 +14,11 @@ from numpy.typing import ArrayLike
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.errors import InputError, listed, warn
 from data_pipeline.geodesy import WGS84, positions
+from data_pipeline.read.vector.placeholders import date_only
 from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.times import TimesLike, TravelTimes, as_travel_times, quickest_minutes
 
 Observed: TypeAlias = pd.Series | Mapping[Hashable, float] | ArrayLike
-
-# One call in 86,400 comes at the stroke of midnight. Many more are dates that lack a time.
-_MOST_AT_MIDNIGHT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +58,15 @@ def circumstances(times: TravelTimes) -> pd.DataFrame:
     layer, count = times.destinations, times.shape[1]
     lon, lat = np.full((2, count), np.nan) if layer is None else positions(layer).T
     time = pd.Series(pd.NaT, index=range(count), dtype="datetime64[us]")
+    hour = np.full(count, np.nan)
     if (
         layer is not None
         and "time" in layer
         and pd.api.types.is_datetime64_any_dtype(layer["time"])
     ):
         time = layer["time"].dt.tz_localize(None).dt.as_unit("us")
-    hour = ((time - time.dt.normalize()) / pd.Timedelta(hours=1)).to_numpy(float, copy=True)
-    if np.mean(hour == 0) > max(_MOST_AT_MIDNIGHT, 2 * np.mean(hour == 1)):
-        hour[hour == 0] = np.nan
+        clock = (time - time.dt.normalize()) / pd.Timedelta(hours=1)
+        hour = np.where(date_only(layer), np.nan, clock.to_numpy(float))
     columns = {"lon": lon, "lat": lat, "time": time.to_numpy(), "hour": hour}
     return pd.DataFrame(columns, index=times.destination_ids)
 

@@ -169,3 +169,29 @@ def test_units_with_no_call_id_are_joined_by_time_and_place(tmp_path):
     text += "B,2024-01-01 10:00,2024-01-01 10:05"
     with pytest.warns(gt.DataWarning, match="1 calls in 2 rows"):
         assert first_minutes(tmp_path, text) == [5]
+
+
+def test_logs_are_joined_and_their_overlap_counts_once(tmp_path):
+    first = log_file(tmp_path).rename(tmp_path / "2024.csv")
+    later = log_file(tmp_path, HEADERS[1], "2025-01-{} {}:00")
+    with pytest.warns(gt.DataWarning, match="6 rows repeat those of an earlier log"):
+        log = gt.read_responses([first, later, first])
+    assert log["received"].dt.year.tolist() == [2024] * 6 + [2025] * 6
+    assert gt.first_arrivals(log)["response_min"].tolist() == [7, 10, 7, 10]
+    with pytest.raises(gt.InputError, match="cannot be joined"):
+        gt.read_responses([first, pd.read_csv(first).drop(columns="received")])
+    with pytest.raises(gt.InputError, match="differ in their zone"):
+        gt.read_responses([first, log_file(tmp_path, stamp="2025-01-{} {}:00+01:00")])
+
+
+def test_joined_logs_without_dates_keep_their_calls_apart():
+    log = pd.DataFrame({"call": [1], "response_min": 5.0, "lat": 47.4, "lon": 8.5})
+    both = gt.read_responses([log, log.assign(response_min=8.0)])
+    assert gt.first_arrivals(both)["response_min"].tolist() == [5, 8]
+
+
+def test_stamps_are_known_in_the_spellings_that_incidents_are(tmp_path):
+    log = pd.read_csv(log_file(tmp_path, stamp="2024年1月{}日 {}"))
+    stamps = ["received", "dispatched", "en_route", "on_scene"]
+    log[stamps] = log[stamps].replace(r"(\d\d):(\d\d)", r"\1時\2分", regex=True)
+    assert gt.first_arrivals(log)["response_min"].tolist() == [7, 10]

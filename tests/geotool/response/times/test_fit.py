@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import geotool as gt
+from geotool.response.times.effects import Effect
 from tests.geotool.response.times.simulated_log import simulated_log
 
 FIXTURE = Path(__file__).parents[3] / "fixtures" / "response_1.json"
@@ -149,3 +150,39 @@ def test_turnout_in_both_the_matrix_and_the_model_is_a_warning():
     times = replace(simulated_log(9, 10)[0], turnout_min=1)
     with pytest.warns(gt.DataWarning, match="with turnout_min=0"):
         gt.evaluate(times, within_min=5, response=gt.typical_response(turnout_min=1))
+
+
+def test_calls_marked_as_dates_alone_get_the_mix_of_hours():
+    times, observed = simulated_log(0, night=0.5)
+    model, noon = gt.fit_response(times, observed), pd.Timestamp("2024-01-01 12:00")
+
+    def chance(layer):
+        return model.chance(replace(times, destinations=layer), 5).to_numpy()
+
+    calls = times.destinations.assign(time=noon)
+    mixed = chance(calls.drop(columns="time"))
+    assert chance(calls.assign(date_only=True)) == pytest.approx(mixed)
+    assert chance(calls).mean() > mixed.mean() + 0.03
+    at_midnight = calls.assign(time=noon.normalize())
+    assert chance(at_midnight) == pytest.approx(mixed)
+    assert chance(at_midnight.assign(date_only=False)).mean() < mixed.mean() - 0.1
+
+
+def test_two_short_periods_a_year_apart_are_no_long_log():
+    times, observed = simulated_log(0)
+    calls = times.destinations
+    apart = calls.assign(time=calls["time"] + pd.to_timedelta(364 * (calls.index >= 1000), "D"))
+    spread = gt.fit_response(replace(times, destinations=apart), observed).period_sd
+    assert spread == pytest.approx(gt.fit_response(times, observed).period_sd, abs=0.002)
+    assert spread >= 0.015
+
+
+def test_a_plan_looks_its_places_up_once(monkeypatch):
+    times, observed = simulated_log(0, east=0.4)
+    model, look_up, sizes = gt.fit_response(times, observed), Effect.at, []
+    monkeypatch.setattr(Effect, "at", lambda *given: sizes.append(len(given[1])) or look_up(*given))
+    gt.max_cover(times, p=2, within_min=5, response=model).summary()
+    assert sizes == [2000]
+    mirrored = replace(times, destinations=times.destinations[::-1].reset_index(drop=True))
+    model.chance(mirrored, 5)
+    assert sizes == [2000, 2000]
