@@ -26,6 +26,7 @@ from geotool.results.plan import Plan
 from geotool.results.sites import site_table
 from geotool.results.stability import Stability
 from geotool.siting.analysis.compare import matrix_of
+from geotool.siting.analysis.periods import Periods, compare_periods, split_by_period
 from geotool.siting.analysis.trade_off import check_model, reusable
 from geotool.siting.common.expected import chance_of
 from geotool.solver.common.deadline import time_limit
@@ -37,8 +38,9 @@ def site_stability(
     weights: Numbers | None = None,
     *,
     repeats: int = 40,
-    within_m: float = 500.0,
+    same_site_m: float = 500.0,
     calls: int | None = None,
+    periods: Periods = None,
     seed: int = 0,
     **options: Any,
 ) -> Stability:
@@ -48,24 +50,29 @@ def site_stability(
     log, which varies as much as a bootstrap sample does. A plan looks better on the data that chose
     it than it is, so the gain is corrected by the optimism that the repeats show.
 
+    Repeats see only chance. So where the demand or the model's log has dates, the choice is also
+    made on each period alone.
+
     Args:
         model: A siting function that takes `within_min`, such as `max_cover`.
         times: The model's travel times.
         weights: The model's weights.
         repeats: How often to choose again. Ctrl-C gives the repeats so far.
-        within_m: A new base stays if a repeat opens a site this near to it.
+        same_site_m: A new base stays if a repeat opens a site this near to it.
         calls: How many calls each repeat draws; by default as many as the weights sum to. For
             weights that are people, give the number of calls in the period that you plan for.
+        periods: A number of parts with equally many calls, or the first day of each later one. By
+            default those between the log's breaks, or else its two halves. 1 compares none.
         seed: Fixes the draws.
         **options: The model's options.
 
     Returns:
         How often each new base stays, where else the repeats went, and the gain in covered share
-        over the existing sites, with its 95% interval.
+        over the existing sites, with its 95% interval; and what each period alone would choose.
     """
     check_model(model)
     options, repeats = reusable(options), check_count("repeats", repeats, at_least=2)
-    within_m = check_number("within_m", within_m)
+    same_site_m = check_number("same_site_m", same_site_m)
     plan = model(times, weights, **options)
     matrix, bases = matrix_of(plan, "site_stability"), plan.bases
     demand, new = plan.demand["weight"].to_numpy(float), bases[~bases["existing"]]
@@ -82,23 +89,30 @@ def site_stability(
         else None
     )
     random = np.random.default_rng(check_count("seed", seed))
+    parts = split_by_period(matrix, demand, response, periods)
 
     def gain(world: Plan, sites: list[Any]) -> float:
         return _share(world, matrix, sites) - _share(world, matrix, today)
+
+    def choose(weights: Floats, refitted: ResponseModel | None) -> Plan | None:
+        try:
+            return model(matrix, weights, **options | ({"response": refitted} if refitted else {}))
+        except InfeasibleError:
+            return None
 
     chosen, gains, optimism = [], [], []
     quiet = warnings.catch_warnings(
         action="ignore", category=DataWarning
     )  # The plan has said them.
     with time_limit(None) as sweep, progress("Choosing again", repeats) as advance, quiet:
+        alone = [choose(part.weights, part.response) for part in parts]
         for _ in range(repeats):
             drawn = random.multinomial(calls, demand / demand.sum()) * demand.sum() / calls
+            refitted = None
             if response and log:
                 half = log.subset(random.permutation(len(log)) < len(log) / 2)
-                options["response"] = fit_calls(half, response.clock)
-            try:
-                other = model(matrix, drawn, **options)
-            except InfeasibleError:
+                refitted = fit_calls(half, response.clock)
+            if (other := choose(drawn, refitted)) is None:
                 continue
             chosen.append(other.bases.index[~other.bases["existing"]])
             gains.append(gain(other, plan.sites))
@@ -117,6 +131,9 @@ def site_stability(
     )
     apparent, margin = gain(plan, plan.sites), 1.96 * float(np.std(gains, ddof=1))
     corrected = apparent - max(0.0, float(np.mean(optimism)))
+    by_period, period_sites = compare_periods(
+        plan, parts, alone, gain, lambda sites: _shifts_m(matrix, new.index, sites).max()
+    )
     return Stability(
         model="site_stability",
         mode=plan.mode,
@@ -124,16 +141,18 @@ def site_stability(
         basis=plan.basis,
         plan=plan,
         bases=new.assign(
-            stays_share=(shifts_m <= within_m).mean(axis=0),
+            stays_share=(shifts_m <= same_site_m).mean(axis=0),
             median_shift_m=np.median(shifts_m, axis=0),
         ),
         choices=picked.assign(chosen_share=counts.to_numpy() / len(chosen)),
         repeats=len(chosen),
-        within_m=within_m,
+        same_site_m=same_site_m,
         calls=calls,
         refitted=log is not None,
         gain=corrected,
         gain_interval=(corrected - margin, corrected + margin),
+        by_period=by_period,
+        period_sites=period_sites,
     )
 
 
