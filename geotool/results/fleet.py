@@ -13,6 +13,8 @@ from data_pipeline.errors import InputError
 from geotool.results.result import Result
 from geotool.results.words import counted, percent, quoted
 
+ALWAYS = "at all hours"
+
 
 def margin_of(samples: pd.DataFrame, confidence: float) -> pd.Series:
     """Give half of Student's interval for the mean of each column; NaN from one row."""
@@ -31,10 +33,12 @@ class FleetRun(Result):
         vehicles: By id: base, type, calls, busy_share (of its time on duty), duty_hours and
             overtime_hours.
         bases: By id: name, vehicles, load (calls answered), existing and, in a matrix, location.
+            With shifts, on_duty says in which of them the base has a vehicle.
         demand: For each place that has calls: weight (calls), minutes (their mean) and chance (the
             share in time).
         by_priority: calls, covered_share with its interval low to high, mean_min, p90_min, and the
             share of calls that were late for each reason. None where the calls have no priority.
+            For the calls of a log of responses, observed_share is what really happened.
         by_hour: The same by the hour of the day.
         by_district: The same by district, or None.
         durations: The mean of each stage of a job, and where it came from.

@@ -110,7 +110,7 @@ def assumptions(
     """Say in plain words what the results rest on: what was `found`, and every setting."""
     plans = {f"Plan {job.name}": job for job in jobs}
     stated = {subject: text for subject, text in found.items() if subject not in plans}
-    if workspace.responses:
+    if workspace.responses and workspace.responses.has_model:
         stated["Response model"] = " ".join(workspace.responses.sentences())
     for name, table in study.scenarios.items():
         stated[f"Scenario {name}"] = _scenario(table) or "The roads are undamaged."
@@ -119,7 +119,7 @@ def assumptions(
     named = [name for job in jobs for name in job.vehicles_named()]
     responses = workspace.responses
     learnt = {"ambulance" for job in jobs if "log" in job.options}
-    if responses and responses.model.evidence:
+    if responses and responses.has_model and responses.model.evidence:
         learnt.add(responses.vehicle.name)
     for name, vehicle in workspace.vehicles.items():
         if name in named or (name == "ambulance" and "roads" in workspace.layers.inputs):

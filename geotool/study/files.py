@@ -103,6 +103,15 @@ class Files:
             raise InputError(f"has the keys {list(entry)} but no 'path'. Add path = \"...\".")
         return Input(self.find(entry["path"]), entry)
 
+    def inputs(self, entry: object) -> tuple[list[Path], Input]:
+        """Read an entry that may name several files. The Input is the first, with the options."""
+        path = entry.get("path") if isinstance(entry, dict) else entry
+        if not (isinstance(path, list) and path):
+            source = self.input(entry)
+            return [source.path], source
+        paths = [self.find(each) for each in path]
+        return paths, Input(paths[0], entry if isinstance(entry, dict) else {})
+
 
 def _stamps(file: Path) -> list[tuple[Path, int, int]]:
     return [(part, part.stat().st_size, part.stat().st_mtime_ns) for part in _parts(file)]

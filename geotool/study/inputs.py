@@ -39,6 +39,7 @@ class Inputs:
     def __init__(self, study: StudyFile, files: Files, cache: Cache) -> None:
         self.study, self.files, self.cache = study, files, cache
         self.inputs: dict[str, Input] = {}
+        self.logs: list[Path] = []
         self.elevation_tiles: list[Path] = []
         self.elevation_options: dict[str, Any] = {}
         with files.noted() as self.data_files:
@@ -56,7 +57,10 @@ class Inputs:
             self.elevation_options = options_for(read_elevation, table, own_keys=["path"])
             self.elevation_tiles = self.files.find_all(table.get("path"))
             return
-        self.inputs[key] = self.files.input(entry)
+        if key == "responses":
+            self.logs, self.inputs[key] = self.files.inputs(entry)
+        else:
+            self.inputs[key] = self.files.input(entry)
         if key in READERS:
             self.options(key)
 
@@ -84,7 +88,7 @@ class Inputs:
             options = supplied | self.options(key)
             if source.is_osm or key == "roads":
                 return self.cached(READERS[key], source.path, **options)
-            return READERS[key](source.path, **options)
+            return READERS[key](self.logs if key == "responses" else source.path, **options)
 
     def cached(self, reader: Callable[..., Layer], path: Path, **options: Any) -> Layer:
         """Read a file, or take what an earlier run read from it."""

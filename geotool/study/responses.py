@@ -7,12 +7,16 @@ from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
+from data_pipeline.arrays import Ints
+from data_pipeline.demand.periods import find_breaks, minutes_of, period_of, period_starts
 from data_pipeline.demand.selection import select_calls
-from data_pipeline.errors import InputError, check_choice, check_number, suggest
+from data_pipeline.errors import InputError, check_choice, check_number, suggest, warn
 from data_pipeline.geodesy import positions
 from data_pipeline.read.vector.responses import CLOCK_WORDS, first_arrivals
+from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.times import TravelTimes
 from geotool.response.times.effects import binned, on_globe
 from geotool.response.times.fit import fit_response, load_response, typical_response
@@ -25,10 +29,14 @@ from geotool.study.vehicles import Travel, Vehicle
 
 _KEYS = "model", "vehicle", "stations", "clock", "select", "within_min", "held_out", "check_from"
 _MOST_POINTS = 20_000
+_SHORT_TRIP_MIN = 3
 
 
 class Responses:
-    """Making one checks the keys. The log is read, and the model fitted, when first asked for."""
+    """Making one checks the keys. The log is read, and the model fitted, when first asked for.
+
+    A log with no [response] table gives calls and a fleet's durations, but no model.
+    """
 
     def __init__(
         self,
@@ -39,6 +47,8 @@ class Responses:
     ) -> None:
         self._table, self._layers, self._travel = dict(table or {}), layers, travel
         self.has_log = "responses" in layers.inputs
+        self.has_model = table is not None
+        self.is_fitted = self.has_model and "model" not in self._table
         with at("[response]"):
             self._check_keys()
             name = self._table.get("vehicle", "ambulance")
@@ -59,7 +69,7 @@ class Responses:
                 'needs a log to fit: add responses = "..." under [data]. With no log, add '
                 'model = "typical" here.'
             )
-        if self.has_log and "stations" not in table:
+        if self.has_log and self.has_model and "stations" not in table:
             raise InputError('needs stations = "...": those that answered the calls of the log.')
         if not self.has_log and (idle := table.keys() - {"model", "vehicle"}):
             raise InputError(f'{min(idle)} is about a log. Add responses = "..." under [data].')
@@ -72,15 +82,22 @@ class Responses:
 
     def applies(self, vehicle: Vehicle) -> bool:
         """Tell whether the model is of this vehicle."""
-        return vehicle.name == self.vehicle.name
+        return self.has_model and vehicle.name == self.vehicle.name
 
-    def prepare(self) -> str:
-        """Read the files, and say what they hold."""
-        if not self.has_log:
-            return self.model.finding()
-        with at("[response] stations:"):
-            count = len(self._stations)
-        return f"{len(self.calls):,} timed calls, answered from {count:,} stations"
+    def prepare(self) -> dict[str, str]:
+        """Read the files, and say by subject what they hold."""
+        if not self.has_model:
+            return {"Responses": f"{len(self._layers.responses):,} rows; no model is fitted"}
+        found = {}
+        if self.has_log:
+            with at("[response] stations:"):
+                count = len(self._stations)
+            held = f"{len(self.calls):,} timed calls, answered from {count:,} stations"
+            if "time" in self.calls and len(breaks := find_breaks(minutes_of(self.calls["time"]))):
+                days = (breaks[:, 1] - breaks[:, 0]).sum() / 1440
+                held += f"; in {len(breaks) + 1} periods, with {days:,.0f} days between them"
+            found["Responses"] = held
+        return found | {"Response model": self.model.finding()}
 
     @cached_property
     def _stations(self) -> gpd.GeoDataFrame:
@@ -103,14 +120,15 @@ class Responses:
     def demand(self, select: Mapping[str, Any]) -> tuple[gpd.GeoDataFrame, pd.Series]:
         """Give the calls as demand, where and when they were.
 
-        In a long log, one call stands for those near it in the same part of the day.
+        In a long log, one call stands for those near it in the same part of the day and of the log.
         """
         calls = select_calls(self.calls, **select).filter(["time", "geometry"])
         groups: pd.Series = pd.Series(range(len(calls)))
         size_m = 100.0
         while groups.nunique() > _MOST_POINTS:
-            watch = calls["time"].dt.hour.fillna(0).to_numpy(int) // 4 if "time" in calls else 0
-            groups = pd.Series(6 * binned(on_globe(positions(calls)), size_m)[1] + watch)
+            when = _watches(calls["time"]) if "time" in calls else np.zeros(1, dtype=np.intp)
+            where = binned(on_globe(positions(calls)), size_m)[1]
+            groups = pd.Series((when.max() + 1) * where + when)
             size_m *= 1.5
         chosen = groups.sample(frac=1, random_state=0).drop_duplicates().sort_index()
         points = calls.iloc[chosen.index]
@@ -131,9 +149,22 @@ class Responses:
                 return typical_response(turnout_min=self._turnout_min)
             return load_response(self._layers.files.find(self._source))
 
+    def warn_of_grid_sites(self) -> None:
+        """Where trips are short, a grid point's walk to its street can decide the plan."""
+        calls, vehicle = self.model._calls, self.vehicle
+        if not calls or vehicle.kind != "ambulance" or "off_road_kmh" in vehicle.options:
+            return
+        if (usual_min := float(np.median(calls["travel_min"]))) < _SHORT_TRIP_MIN:
+            warn(
+                f"Half the log's trips are under {usual_min:.1f} minutes of driving, and a "
+                f"candidate 50 m from its street loses {60 * 0.05 / WALKING_KMH:.2f} at walking "
+                "pace. So the chosen site may depend on where the grid happens to fall. Set "
+                f"off_road_kmh = 30 under [vehicles.{vehicle.name}], or give real plots."
+            )
+
     def validation(self, within_min: float | None) -> Validation | None:
         """Check the model on later calls, at this table's limit or else at the plans'."""
-        if not self.has_log:
+        if not (self.has_log and self.has_model):
             return None
         with at("[response]"):
             within_min = self._table.get("within_min", within_min)
@@ -156,6 +187,13 @@ class Responses:
         """State the model, for the report's assumptions."""
         chosen = ", ".join(f"{key} = {value}" for key, value in self._select.items())
         return [self.model.finding(), *([f"Of the log, only: {chosen}."] if chosen else [])]
+
+
+def _watches(time: pd.Series) -> Ints:
+    """Number each four hours of the day, in each period that `site_stability` would compare."""
+    minutes = minutes_of(time)
+    period = period_of(minutes, period_starts(minutes)) + 1
+    return np.asarray(6 * period + time.dt.hour.fillna(0).to_numpy(int) // 4)
 
 
 def selection(table: Mapping[str, Any]) -> dict[str, Any]:

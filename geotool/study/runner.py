@@ -158,9 +158,9 @@ class _Run:
         if responses.has_log:
             layers.logged_calls = lambda: responses.calls
         with layers.files.noted() as found:
-            held, finding = responses.prepare(), responses.model.finding()
+            held = responses.prepare()
         layers.data_files += found
-        return ({"Responses": held} if responses.has_log else {}) | {"Response model": finding}
+        return held
 
     def validate(self) -> None:
         """Try the response model on calls that it has not seen. This leads the results."""
@@ -229,7 +229,7 @@ class _Run:
                 credits=self.study.credits,
             )
         responses = workspace.responses
-        if responses and "model" not in (self.study.response or {}):
+        if responses and responses.is_fitted:
             responses.model.save(folder / "response.json")
         layers.cache.prune()
 

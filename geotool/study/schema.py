@@ -51,7 +51,7 @@ class Data(Section):
     towns: Source | None = None
     districts: Source | None = None
     water: Source | None = None
-    responses: Source | None = None
+    responses: Source | list[str] | None = None
 
 
 class Grid(Section):

@@ -1,5 +1,6 @@
 """The map, charts and sentences of a simulated fleet."""
 
+from dataclasses import replace
 from itertools import cycle
 from typing import ClassVar
 
@@ -16,9 +17,9 @@ from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.style import house_style, plain
 from geotool.export.symbology import palette
 from geotool.export.symbology.bands import share_classes
-from geotool.export.symbology.classes import Theme
+from geotool.export.symbology.classes import Condition, Shape, Theme
 from geotool.export.symbology.themes import bases_theme
-from geotool.results.fleet import FleetPlan, FleetRun
+from geotool.results.fleet import ALWAYS, FleetPlan, FleetRun
 from geotool.results.words import (
     counted,
     heading,
@@ -44,6 +45,8 @@ _STAGES = {
     "handover_min": "the handover",
 }
 _MOST_BARS = 60
+# The size at which each shape holds a number.
+_SHIFT_SIZES: dict[Shape, float] = {"diamond": 1.3, "square": 1.0, "circle": 1.0, "triangle": 1.3}
 
 
 class FleetView(View[FleetRun]):
@@ -80,11 +83,10 @@ class FleetView(View[FleetRun]):
             return Theme(
                 "Calls in time, by place", share_classes("chance", _SHARE_EDGES), weighted=True
             )
-        return (
-            bases_theme(table, self.result.mode, changed="closed_bases" in self.tables)
-            if name == "bases"
-            else super().theme(name, table)
-        )
+        if name != "bases":
+            return super().theme(name, table)
+        theme = bases_theme(table, self.result.mode, changed="closed_bases" in self.tables)
+        return _by_shift(theme, table) if "on_duty" in table else theme
 
     def weight_label(self) -> str:
         return "calls"
@@ -113,6 +115,11 @@ class FleetView(View[FleetRun]):
         level, sentences = percent(figures["confidence"]), []
         if low is not None and not figures["overloaded"]:
             sentences.append(f"The {level} interval is {percent(low)} to {percent(high)}")
+        if (observed := figures.get("observed_share")) is not None:
+            sentences.append(
+                f"In reality, the fleet of the log reached {percent(observed)} of these calls in "
+                "time. A simulation of that fleet should come close"
+            )
         if late := [
             f"{percent(figures[key])} because {words}"
             for key, (words, _) in _REASONS.items()
@@ -156,6 +163,24 @@ class FleetView(View[FleetRun]):
         if source["travel"] == "a borrowed model":
             caveats.append("Its trips follow a model borrowed from another city.")
         return caveats
+
+
+def _by_shift(theme: Theme, bases: pd.DataFrame) -> Theme:
+    """Let the shape tell when a base is staffed, as far as there are shapes that tell no role."""
+    counts = bases["on_duty"].value_counts().index
+    hours = sorted(counts, key=lambda when: (when != ALWAYS, -when.count(" and ")))
+    taken = {symbol.shape for symbol in theme.classes}
+    shapes = [shape for shape in _SHIFT_SIZES if shape not in taken]
+    if len(hours) > len(shapes) + 1:
+        return theme
+    classes = []
+    for symbol in theme.classes:
+        for when, shape in zip(hours, [symbol.shape, *shapes], strict=False):
+            scale = _SHIFT_SIZES[shape] / _SHIFT_SIZES[symbol.shape]
+            where = (*symbol.where, Condition("on_duty", "=", when))
+            label, size_pt = f"{symbol.label}, {when.replace('_', ' ')}", scale * symbol.size_pt
+            classes.append(replace(symbol, label=label, where=where, shape=shape, size_pt=size_pt))
+    return replace(theme, classes=tuple(classes)).fitted([bases])
 
 
 def _sizes_in_doubt(plan: FleetPlan) -> list[str]:

@@ -10,11 +10,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Bools, Floats, Ints
+from data_pipeline.demand.periods import find_breaks
 from data_pipeline.errors import InputError, check_choice, check_number, listed, warn
 from data_pipeline.read.tables.dates import parse_times
 from data_pipeline.read.vector.incidents import read_incidents
 from data_pipeline.read.vector.layers import LayerSource
+from data_pipeline.read.vector.placeholders import date_only
 from data_pipeline.read.vector.responses import first_arrivals
 from geotool.response.casualties.columns import as_text, read_rows, text
 from geotool.response.fleet.options import Priorities
@@ -65,6 +67,14 @@ class CallLog:
         """The hour of the day."""
         return (self.clock_min // 60).astype(np.intp)
 
+    def observed_in_time(self, clock: str) -> Bools | None:
+        """Mark the calls that were in time in reality, if all were timed on this clock."""
+        table = self.table
+        if "response_min" not in table or "clock" not in table or table["clock"].ne(clock).any():
+            return None
+        limits = np.array([each.within_min for each in self.priorities])[self.priority]
+        return np.asarray(table["response_min"].to_numpy(float) <= limits)
+
 
 def read_calls(
     source: LayerSource, within_min: float, priorities: Priorities | None, *, on_map: bool
@@ -101,9 +111,27 @@ def read_calls(
     classes, rank = _ranked(given["priority"].iloc[usable], within_min, priorities)
     by_time = np.lexsort((rank, minute[usable]))
     order = usable[by_time]
-    calendar = Calendar(origin, minute[order[0]], minute[order[-1]])
+    breaks = np.zeros((0, 2)) if origin is None else find_breaks(minute[order])
+    calendar = Calendar(origin, minute[order[0]], minute[order[-1]], breaks)
+    if origin is not None:
+        _warn_of_gaps(given.iloc[order], calendar)
     moments = minute[order], clock_min[order]
     return CallLog(given, order, given.iloc[order], *moments, rank[by_time], classes, calendar)
+
+
+def _warn_of_gaps(calls: pd.DataFrame, calendar: Calendar) -> None:
+    if len(calendar.breaks):
+        warn(
+            f"The calls come in {len(calendar.breaks) + 1} periods. The "
+            f"{np.diff(calendar.breaks).sum() / DAY_MIN:,.0f} days between them are taken to be "
+            "missing from the log, and count as no time on duty."
+        )
+    if (undated := date_only(calls)).any():
+        warn(
+            f"{undated.sum():,} of {len(calls):,} calls have a date but no time of day, and are "
+            "played at one moment of it. The fleet seems busier then than it is, and less busy "
+            "otherwise. Complete them, or leave them out and make up for them with demand_factor."
+        )
 
 
 def _read(source: LayerSource, on_map: bool) -> pd.DataFrame:

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from data_pipeline.arrays import Floats, Ints
+from data_pipeline.demand.periods import period_of
 from geotool.response.fleet.calls import CallLog
 from geotool.response.fleet.durations import Durations, Pool
 from geotool.response.fleet.records import CALL, Records
-from geotool.response.fleet.shifts import DAY_MIN
+from geotool.response.fleet.shifts import DAY_MIN, logged_spans
 from geotool.response.fleet.travel import Travel
 from geotool.response.times.distribution import SCORES, Scatter
 
@@ -34,6 +35,7 @@ class Sampler:
         label: Its priority, as a position in the pools.
         stratum: Resampling exchanges only calls with the same number: the hour of the day.
         pools: The values to draw for each field of a call that has blanks.
+        breaks: Those of the log's calendar.
     """
 
     log: Records
@@ -45,6 +47,7 @@ class Sampler:
     scatter: Scatter | None
     demand_factor: float
     seed: int
+    breaks: Floats
 
     @classmethod
     def of(
@@ -75,7 +78,7 @@ class Sampler:
         carried = durations.expected("transport")
         log["transport"] = carried == 1
         by_call = calls.clock_min, carried, durations.label, calls.hour
-        return cls(log, *by_call, pools, travel.scatter, demand_factor, seed)
+        return cls(log, *by_call, pools, travel.scatter, demand_factor, seed, calls.calendar.breaks)
 
     def draw(self, replication: int, *, resample: bool, stream: int = 0) -> tuple[Records, Ints]:
         """Draw one replication. Different streams are independent.
@@ -123,8 +126,9 @@ class Sampler:
         They keep their weekday and their season, where the log is long enough to have them.
         """
         moments, clock_min = self.log["ready"], self.clock_min[copies]
-        first, last = moments[0], moments[-1]
-        step_min = 7 * DAY_MIN if last - first >= 14 * DAY_MIN else DAY_MIN
+        spans = logged_spans(moments[0], moments[-1], self.breaks)
+        first, last = spans[period_of(moments[copies], self.breaks[:, 1])].T
+        step_min = np.where(last - first >= 14 * DAY_MIN, 7 * DAY_MIN, DAY_MIN)
         in_hour = moments[copies] - clock_min % 60 + 60 * rng.random(len(copies))
         # Each has these steps back to the log's start, and this many possible moments in all.
         back = (in_hour - first) // step_min

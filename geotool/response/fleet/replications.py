@@ -14,7 +14,7 @@ from data_pipeline.compiled import kernel
 from geotool.response.fleet.draws import Sampler
 from geotool.response.fleet.records import IN_TIME, REASONS, Records
 from geotool.response.fleet.service import Dispatcher, Service
-from geotool.response.fleet.shifts import read_duty
+from geotool.response.fleet.shifts import logged_spans, read_duty
 
 MEASURES = ["covered_share", "mean_min", "p90_min"]
 # The columns of a tally, after one count for each reason.
@@ -79,14 +79,16 @@ def replicate(job: Job, number: int) -> Replication:
     vehicles, outcomes, last_unqueued, backlog = job.dispatcher.play(calls)
     start, last = calls["ready"][0], calls["ready"][-1]
     end = np.fmax(last, np.fmax.reduce(outcomes["free"]))
-    growing = backlog >= _LONG_QUEUE and 2 * last_unqueued < len(calls) and start < last
+    spans = logged_spans(start, end, job.sampler.breaks)
+    earlier = np.searchsorted(calls["ready"], spans[-1, 0])  # A break empties any queue.
+    growing = backlog >= _LONG_QUEUE and 2 * last_unqueued < earlier + len(calls) and start < last
     keep = number * len(calls) < _KEPT_CALLS
     return Replication(
         _tally(calls, outcomes, job.rows, int(job.rows[:, -1].max()) + 1),
         measures_of(outcomes),
         vehicles,
-        job.dispatcher.duty.minutes(start, end),
-        float(end - start),
+        job.dispatcher.duty.minutes(spans),
+        float(np.diff(spans).sum()),
         backlog if growing else 0,
         (calls["source"].copy(), outcomes["minutes"].copy()) if keep else None,
     )

@@ -56,6 +56,12 @@ def run_fleet(
     fleet = vehicles_table(vehicles, done)
     figures = _figures(service, done, tallies["hour"].sum(axis=(0, 1)) / len(done), samples)
     figures |= {"replications": replications, "resampled": resample}
+    clock = "call" if service.durations.mean("call_handling_min") else "dispatch"
+    if (observed := service.calls.observed_in_time(clock)) is not None:
+        figures["observed_share"] = float(observed.mean())
+        for name in groups.keys() - {"place"}:
+            shares = pd.Series(observed).groupby(codes[name]).mean()
+            tables[name].insert(1, "observed_share", shares.reindex(range(len(tables[name]))).array)
     samples = samples if replications > 1 else batches
     margin = margin_of(samples, confidence)["covered_share"]
     for side, sign in ("low", -1), ("high", 1):

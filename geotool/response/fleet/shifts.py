@@ -22,11 +22,15 @@ _DAYS_AFTER = 31
 
 
 class Calendar(NamedTuple):
-    """Minute 0 is the midnight `origin`, or a Monday's where the calls have no dates."""
+    """Minute 0 is the midnight `origin`, or a Monday's where the calls have no dates.
+
+    `breaks` has the start and end of each stretch of which the log has no record.
+    """
 
     origin: pd.Timestamp | None
     first_min: float
     last_min: float
+    breaks: Floats
 
     def days(self) -> tuple[Ints, Ints]:
         """Number the days on which a shift could matter, and give their weekdays."""
@@ -44,6 +48,15 @@ class Calendar(NamedTuple):
         return np.asarray((moments - self.origin) / pd.Timedelta(minutes=1))
 
 
+def logged_spans(start_min: float, end_min: float, breaks: Floats) -> Floats:
+    """Give the start and end of each unbroken period between two moments."""
+    return (
+        np.concatenate([[start_min], breaks.ravel(), [end_min]])
+        .clip(start_min, end_min)
+        .reshape(-1, 2)
+    )
+
+
 class Duty(NamedTuple):
     """Rows of start and end, and each vehicle's `first`. Its rows end with two at infinity."""
 
@@ -54,10 +67,12 @@ class Duty(NamedTuple):
         rows = self.periods[self.first[vehicle] :]
         return rows[: np.argmax(rows[:, 0] == np.inf)]
 
-    def minutes(self, start_min: float, end_min: float) -> Floats:
-        """Give each vehicle's minutes on duty between two moments."""
+    def minutes(self, spans: Floats) -> Floats:
+        """Give each vehicle's minutes on duty within some rows of start and end."""
         _, examples, pattern = np.unique(self.first, return_index=True, return_inverse=True)
-        totals = [np.diff(self._own(each).clip(start_min, end_min)).sum() for each in examples]
+        totals = [
+            sum(np.diff(self._own(each).clip(*span)).sum() for span in spans) for each in examples
+        ]
         return np.array(totals)[pattern]
 
     def holds(self, vehicle: int, moments: Floats) -> Bools:

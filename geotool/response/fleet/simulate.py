@@ -16,9 +16,11 @@ from geotool.response.fleet.options import Duration, Options, Priorities
 from geotool.response.fleet.places import Times
 from geotool.response.fleet.report import run_fleet, warn_of_trouble
 from geotool.response.fleet.service import Vehicles, read_bases, read_service, read_vehicles
+from geotool.response.fleet.shifts import read_duty
 from geotool.response.times.model import ResponseModel
 from geotool.results.declaration import Declaration
 from geotool.results.fleet import FleetRun
+from geotool.solver.common.deadline import end_of_checks
 
 
 @Declaration(
@@ -136,6 +138,9 @@ def simulate_fleet(
         times,
         options,
     )
+    groups = groupings(service)
+    read_duty(service.stations, service.calls.calendar)  # Refuses bad shifts.
+    end_of_checks()
     if resample is None:
         varies = service.durations.is_random or service.travel.scatter is not None
         resample = replications > 1 and not varies
@@ -143,7 +148,7 @@ def simulate_fleet(
         "simulate_fleet",
         service,
         service.stations,
-        groupings(service),
+        groups,
         replications=replications,
         resample=bool(resample),
     )

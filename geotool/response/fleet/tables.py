@@ -10,10 +10,12 @@ import pandas as pd
 
 from data_pipeline.read.tables.flags import read_flags
 from data_pipeline.travel.backdrop import Backdrop
+from geotool.response.casualties.columns import text
 from geotool.response.fleet import replications as runs
 from geotool.response.fleet.records import IN_TIME, REASONS
 from geotool.response.fleet.replications import Job, Replication
 from geotool.response.fleet.service import OTHER_ROAD_TYPES, Service
+from geotool.results.fleet import ALWAYS
 from geotool.results.sites import ids_at, site_table
 
 _BATCHES, _FEWEST_IN_BATCH = 20, 10
@@ -87,6 +89,10 @@ def bases_table(service: Service, vehicles: pd.DataFrame, fleet: pd.DataFrame) -
         load=sums.sum().to_numpy(),
         existing=read_flags(first, "existing"),
     )
+    if (shifts := _shift_names(vehicles)).ne("").any():
+        table["on_duty"] = (
+            shifts.groupby(vehicles["base"].to_numpy(), sort=False).agg(_on_duty).array
+        )
     if service.options.roads is None and "location" in service.stations:
         table["location"] = service.places.ids[first["place"].to_numpy()]
     roles = [
@@ -94,6 +100,25 @@ def bases_table(service: Service, vehicles: pd.DataFrame, fleet: pd.DataFrame) -
         for name in first["type"]
     ]
     return table if set(roles) == {"ambulance"} else table.assign(role=roles)
+
+
+def _shift_names(vehicles: pd.DataFrame) -> pd.Series:
+    """Name each vehicle's shift as a roster does, or else by its hours; "" if it has none."""
+    start, end = (text(vehicles, column) for column in ("start_h", "end_h"))
+    hours = (start.replace("", "0") + " to " + end.replace("", "24") + " h").replace(
+        "0 to 24 h", ""
+    )
+    hours = hours.mask(read_flags(vehicles, "day_only") & hours.eq(""), "day")
+    hours = (text(vehicles, "days") + " " + hours).str.strip()
+    names = text(vehicles, "shift")
+    return names.mask(names.eq("") | hours.eq(""), hours)
+
+
+def _on_duty(shifts: pd.Series) -> str:
+    names = list(shifts.unique())
+    if "" in names:
+        return ALWAYS
+    return " and ".join(sorted(names)) + " only" * (len(names) == 1)
 
 
 def demand_table(service: Service, by_place: pd.DataFrame) -> pd.DataFrame:

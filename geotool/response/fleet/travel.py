@@ -8,18 +8,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from data_pipeline.arrays import Floats, Ints
+from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, check_choice, check_number, listed, warn
 from data_pipeline.geodesy import positions
 from data_pipeline.travel.drive.matrix import drive_times
 from data_pipeline.travel.stops import Geography
 from data_pipeline.travel.times import TravelTimes
-from geotool.response.casualties.columns import as_text, read_rows, text
+from geotool.response.casualties.columns import read_rows, text
 from geotool.response.fleet.calls import CallLog
 from geotool.response.fleet.durations import FEWEST_ROWS, minutes_between
 from geotool.response.fleet.options import Options
 from geotool.response.fleet.places import Places, Types
 from geotool.response.fleet.records import RULE, Records
+from geotool.response.fleet.units import station_of_unit
 from geotool.response.times.distribution import SCORES, Scatter
 from geotool.response.times.fit import FEWEST_CALLS, fit_response
 from geotool.response.times.model import Forecast, ResponseModel
@@ -146,7 +147,7 @@ def _fit_own_trips(
         raise InputError("log_stations learns the trips from log= and roads=. Pass both.")
     assert options.log_stations is not None
     stations = read_rows(options.log_stations, "log_stations", ["unit"], on_map=True)
-    station = _station_of_unit(stations, text(log, "unit"))
+    station = station_of_unit(stations, log)
     minutes = minutes_between(log, "en_route", "on_scene").to_numpy()
     usable = np.flatnonzero((station >= 0) & (minutes > 0))[-_MOST_TRIPS:]
     if len(usable) < FEWEST_CALLS:
@@ -164,17 +165,6 @@ def _fit_own_trips(
     ratios = minutes[usable] / model.quantile(times, 0.5).min()
     groups = ratios[ratios > 0].groupby(text(trips, "priority"))
     return model, groups.median()[groups.size() >= FEWEST_ROWS]
-
-
-def _station_of_unit(stations: pd.DataFrame, units: pd.Series) -> Ints:
-    """Look units up in the stations' column `unit` ("E01, M01") or else their ids; -1 if absent."""
-    names = text(stations, "unit") if "unit" in stations else map(as_text, stations.index)
-    homes: dict[str, int] = {}
-    for row, cell in enumerate(names):
-        for unit in filter(None, map(str.strip, cell.replace(";", ",").split(","))):
-            if homes.setdefault(unit, row) != row:
-                raise InputError(f"log_stations has the unit {unit} at two stations. Keep one.")
-    return units.map(homes).fillna(-1).to_numpy(np.intp)
 
 
 def _hospital_pace(

@@ -15,7 +15,7 @@ from geotool.response.casualties.columns import numbers
 from geotool.response.casualties.fleet import Fleet
 from geotool.response.fleet.options import Options
 from geotool.response.fleet.service import Service, joined_rows, read_vehicles
-from geotool.response.fleet.shifts import COLUMNS, read_duty
+from geotool.response.fleet.shifts import COLUMNS, logged_spans, read_duty
 
 Shifts = Mapping[str, Mapping[str, Any]]
 ALL_DAY = "all day"
@@ -115,7 +115,8 @@ def read_shifts(service: Service, shifts: Shifts | None) -> list[Shift]:
             )
     if idle := [name for name, calls_in in zip(shifts, held, strict=True) if not calls_in.any()]:
         raise InputError(f"No call comes in the shift {listed(idle)}. Give calls for every shift.")
-    minutes = duty.minutes(calls.calendar.first_min, calls.calendar.last_min)
+    _, first_min, last_min, breaks = calls.calendar
+    minutes = duty.minutes(logged_spans(first_min, last_min, breaks))
     return [
         Shift(str(name), shifts[name], held[row], minutes[row]) for row, name in enumerate(shifts)
     ]

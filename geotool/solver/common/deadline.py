@@ -99,3 +99,9 @@ def dry_run() -> Iterator[None]:
             yield
     finally:
         _running.reset(token)
+
+
+def end_of_checks() -> None:
+    """End a dry run here, in a model that has no search."""
+    if isinstance(_running.get(), _DryRun):
+        raise _SearchBegan

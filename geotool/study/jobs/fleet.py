@@ -1,5 +1,6 @@
 """Plans that simulate a fleet on the study's incidents, or choose one."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -13,6 +14,7 @@ from geotool.response.casualties.columns import text
 from geotool.response.fleet.simulate import simulate_fleet
 from geotool.response.times.fit import typical_response
 from geotool.results.fleet import FleetPlan, FleetRun
+from geotool.solver.common.deadline import dry_run
 from geotool.study.candidates import read_candidates
 from geotool.study.jobs.casualties import CasualtyJob
 from geotool.study.options import at, keywords, options_for
@@ -52,13 +54,11 @@ class FleetJob(CasualtyJob):
         self.type = self.helicopter(self.table.get("helicopter", "H145"))
         for key in self.table.keys() & _FILES:
             with at(f"{key}:"):
-                source = layers.files.input(self.table[key])
                 if key == "log":
-                    self.options[key] = read_responses(
-                        source.path, **source.checked(read_responses)
-                    )
+                    paths, source = layers.files.inputs(self.table[key])
+                    self.options[key] = read_responses(paths, **source.checked(read_responses))
                 else:
-                    self.options[key] = layers.points(source)
+                    self.options[key] = layers.points(layers.files.input(self.table[key]))
         responses = self.workspace.responses
         has_log = responses is not None and responses.has_log
         if has_log:
@@ -107,6 +107,23 @@ class FleetJob(CasualtyJob):
 
         return read
 
+    def check(self) -> None:
+        """Where the vehicles come from an earlier plan, one stands in, so the rest is checked."""
+        rules = self.options.get("priorities")
+        names_types = isinstance(rules, Mapping) and any(
+            isinstance(rule, Mapping) and "types" in rule for rule in rules.values()
+        )
+        waits = any(
+            isinstance(e, dict) and "plan" in e for e in map(self.table.get, ("vehicles", "today"))
+        )
+        if not (waits and names_types):
+            with dry_run():
+                self.try_out(stand_in=waits)
+
+    @abstractmethod
+    def try_out(self, *, stand_in: bool) -> None:
+        """Call the model, if need be with a stand-in for the vehicles."""
+
     def solve(self, sites: gpd.GeoDataFrame, **more: Any) -> FleetRun:
         """Call the model, and give its result the study's surroundings."""
         layers, settings = self.layers, self.settings([sites])
@@ -134,8 +151,21 @@ class SimulationJob(FleetJob, inputs="calls and vehicles"):
     def prepare(self) -> str:
         self.vehicles = self.vehicles_of("vehicles")
         if "baseline" in self.table:
-            self.earlier_plan("baseline", self.table["baseline"])
+            self._check_baseline(self.earlier_plan("baseline", self.table["baseline"]))
         return super().prepare()
+
+    def _check_baseline(self, name: str) -> None:
+        other = self.layers.study.plans[name]
+        if other["model"] not in ("simulate_fleet", "plan_fleet"):
+            raise InputError(f"baseline names '{name}', which is no simulation of a fleet.")
+        counts = [table.get("replications", 1) for table in (self.table, other)]
+        if other["model"] == "simulate_fleet" and counts[0] != counts[1]:
+            raise InputError(
+                f"has replications = {counts[0]}, and its baseline {counts[1]}. Give both as many."
+            )
+
+    def try_out(self, *, stand_in: bool) -> None:
+        self.solve(self.fleet(self.calls[["geometry"]][:1]) if stand_in else self.vehicles())
 
     def run(self) -> FleetRun:
         run = self.solve(self.vehicles())
@@ -163,6 +193,10 @@ class FleetPlanJob(FleetJob, inputs="calls and room for vehicles"):
         found, entry = super().prepare(), self.table.get("candidates", "cells")
         self.candidates = read_candidates(self.layers, entry, None, self.type).points
         return f"{len(self.candidates):,} candidate sites, {found}"
+
+    def try_out(self, *, stand_in: bool) -> None:
+        sites = self.fleet(self.candidates)
+        self.solve(sites, today=sites[:1] if stand_in else self.today())
 
     def run(self) -> FleetRun:
         return self.solve(self.fleet(self.candidates), today=self.today())

@@ -50,6 +50,8 @@ class SitingJob(MatrixJob, inputs="candidates"):
             self.carrier.helicopter or self.helicopter("H145"),
             night=self.carrier.options.get("night", False),
         )
+        if self.workspace.responses and "response" in self.options and self.candidates.generated:
+            self.workspace.responses.warn_of_grid_sites()
         for key in self.options.keys() & {"costs", "capacities"}:
             self.options[key] = column_of(self.candidates.points, key, self.options[key])
         self.options["existing"] = self.candidates.existing

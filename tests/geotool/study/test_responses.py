@@ -1,5 +1,7 @@
 """A simulated log from the valley's station at km 9.5: 2 minutes, and 1.5 for each kilometre."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,3 +88,12 @@ def test_a_plan_lists_its_substitutes_and_how_sure_it_is(valley, solve):
 def test_a_key_without_its_data_is_refused(valley, keys, message):
     with pytest.raises(gt.InputError, match=message):
         gt.check_study(valley.edit(add=keys))
+
+
+def test_short_trips_and_walking_pace_do_not_choose_among_cells_in_silence(valley, log):
+    valley.write_points("stations.gpkg", [0.5, 4.5, 8.5])
+    with pytest.warns(gt.DataWarning, match="where the grid happens to fall"):
+        gt.check_study(valley.edit(POPULATION, LOG))
+    with warnings.catch_warnings(record=True, action="always") as said:
+        gt.check_study(valley.edit(POPULATION, LOG, add="[vehicles.ambulance]\noff_road_kmh = 30"))
+    assert not any("happens to fall" in str(each.message) for each in said)

@@ -204,3 +204,68 @@ def test_a_report_says_when_the_number_of_vehicles_is_in_doubt(roads):
     options = {"within_min": 2, "share": 0.45, "search_calls": 1000, "roads": roads}
     plan = gt.plan_fleet(hourly([1, 9] * 20), along([1]), on_scene_min=5, **options)
     assert "uncertain: fleets of 1 to 4 lie" in " ".join(FleetView(plan).sentences())
+
+
+def test_a_simulation_of_a_log_says_what_really_happened(roads):
+    log = simulated_log()
+    options = {"roads": roads, "log": log, "log_stations": along([0, 10], unit=["A", "B"])}
+    run = gt.simulate_fleet(gt.read_responses(log), along([0]), priorities={1: 9, 2: 12}, **options)
+    in_time = (log["on_scene"] - log["received"]) / MINUTE <= log["priority"].map({1: 9, 2: 12})
+    assert run.summary()["observed_share"] == pytest.approx(in_time.mean())
+    by_priority = in_time.groupby(log["priority"]).mean().tolist()
+    assert run.by_priority["observed_share"].tolist() == pytest.approx(by_priority)
+    assert "In reality" in " ".join(FleetView(run).sentences())
+
+
+def test_units_go_to_the_station_of_their_number_only_where_their_calls_agree(roads):
+    log = simulated_log()
+    log = log[(log.geometry.x < 505_000) == (log["unit"] == "A")]
+    log = log.assign(unit=log["unit"].map({"A": "E01", "B": "E02"}))
+    given, stations = (hourly([4], priority=1), along([0])), along([0, 10])
+    with pytest.warns(gt.DataWarning, match="2 were put at the station of their number"):
+        run = gt.simulate_fleet(
+            *given, roads=roads, log=log, log_stations=stations.set_axis([1, 2])
+        )
+    assert run.calls["minutes"].iloc[0] == pytest.approx(1 + 0.5 + 7, rel=0.06)
+    with pytest.raises(gt.InputError, match="a column 'unit'"):
+        gt.simulate_fleet(*given, roads=roads, log=log, log_stations=stations.set_axis([2, 1]))
+
+
+def test_a_map_tells_day_bases_from_night_bases(roads):
+    hours = {"start_h": [8, 20, 8, 20], "end_h": [20, 8, 20, 8], "shift": ["day", "night"] * 2}
+    run = gt.simulate_fleet(hourly([4] * 8), along([1, 1, 5, 9], **hours), roads=roads)
+    assert run.bases["on_duty"].tolist() == ["day and night", "day only", "night only"]
+    theme = FleetView(run).theme("bases", run.bases)
+    symbols = [theme.classes[code] for code in theme.classify(run.bases)]
+    assert len({symbol.shape for symbol in symbols}) == 3 and "night only" in symbols[2].label
+    run = gt.simulate_fleet(hourly([4] * 8), along([1, 5], day_only=[False, True]), roads=roads)
+    assert run.bases["on_duty"].tolist() == ["at all hours", "day only"]
+
+
+ENGINES = '[plans.engines]\nmodel = "simulate_fleet"\npriorities = { 1 = 9, 2 = 9 }\n'
+
+
+def test_a_fleet_needs_no_response_table_and_takes_several_logs(valley):
+    log = simulated_log()
+    log[:150].to_file(valley.folder / "a.gpkg")
+    log[150:].to_file(valley.folder / "b.gpkg")
+    keys = ENGINES + 'vehicles = "stations.gpkg"\nresponse = "typical"'
+    study = valley.edit("[grid]", 'responses = ["a.gpkg", "b.gpkg"]\n[grid]', add=keys)
+    results = gt.run_study(study, out=valley.out)
+    assert list(results) == ["one", "engines"] and len(results["engines"].calls) == 400
+    assert not (valley.out / "response.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('vehicles = "stations.gpkg"\nlog_stations = "stations.gpkg"', "a column 'unit'"),
+        ('vehicles = { plan = "one" }\nlog_stations = "stations.gpkg"', "a column 'unit'"),
+        ('vehicles = { plan = "one" }\nposts = "stations.gpkg"', "Add redeploy"),
+        ('vehicles = "stations.gpkg"\nbaseline = "one"', "no simulation"),
+    ],
+)
+def test_check_finds_a_simulations_mistakes(valley, keys, message):
+    simulated_log().to_file(valley.folder / "log.gpkg")
+    with pytest.raises(gt.InputError, match=message):
+        gt.check_study(valley.edit(add=f'{ENGINES}log = "log.gpkg"\n{keys}'))

@@ -329,3 +329,28 @@ def test_coordinates_without_a_crs_still_place_a_vehicle_on_its_way_home():
     places = ROAD.origins.set_crs(None, allow_override=True)
     times = replace(ROAD, origins=places, destinations=places)
     assert simulate(calls_at((0, 10), (24, 8)), at(0), times=times).calls["minutes"][1] == 2
+
+
+def two_periods(gap="1h", count=240):
+    first = pd.date_range("2024-01-01 00:30", periods=count, freq=gap)
+    times = first.append(first + pd.Timedelta(days=364))
+    return pd.DataFrame({"time": times, "location": 0, "on_scene_min": 15})
+
+
+def test_the_year_between_two_logs_is_no_time_on_duty_and_gets_no_added_calls():
+    with pytest.warns(gt.DataWarning, match="2 periods. The 354 days"):
+        run = simulate(two_periods(), at(0))
+        grown = simulate(two_periods(), at(0, 0), demand_factor=2)
+    assert run.summary()["busy_share"] == pytest.approx(15 / 60, rel=0.01)
+    assert run.vehicles["duty_hours"].sum() == pytest.approx(480, rel=0.01)
+    assert grown.summary()["busy_share"] == pytest.approx(15 / 60, rel=0.01)
+
+
+def test_a_break_does_not_hide_an_overload():
+    with pytest.warns(gt.DataWarning):
+        assert simulate(two_periods("5min")[:-60], at(0)).summary()["overloaded"]
+
+
+def test_calls_with_a_date_alone_are_not_played_in_silence():
+    with pytest.warns(gt.DataWarning, match="9 of 9 calls have a date but no time"):
+        simulate(two_periods()[:9].assign(date_only=True), at(0))
