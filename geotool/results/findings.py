@@ -53,7 +53,8 @@ def _left_out(plan: Plan) -> str:
         return ""
     verb = "is" if round(missed) == 1 else "are"
     fate = "not covered" if plan.basis.is_bare else "expected to be late"
-    return f"{missed:,.0f} of {total:,.0f} {plan.demand_label} {verb} {fate}"
+    where = f"In {quoted(plan.scenario)}, " * _over_scenarios(plan)
+    return f"{where}{missed:,.0f} of {total:,.0f} {plan.demand_label} {verb} {fate}"
 
 
 def _never_reached(plan: Plan) -> float:

@@ -1,10 +1,13 @@
 """What the maps of a plan show and say."""
 
+import warnings
 from functools import cached_property
 from typing import Self
 
+import geopandas as gpd
 import pandas as pd
 
+from data_pipeline.errors import DataWarning
 from geotool.export.content.change import change_table
 from geotool.export.content.layers import has_places
 from geotool.export.content.substitutes import near_best_areas
@@ -16,7 +19,7 @@ from geotool.results import findings
 from geotool.results.comparing import comparison_title
 from geotool.results.plan import Plan
 from geotool.results.words import quoted
-from geotool.siting.analysis.districts import with_share_before
+from geotool.siting.analysis.districts import compare_districts, with_share_before
 
 _SITES = frozenset({"bases", "closed_bases"})
 
@@ -51,12 +54,24 @@ class PlanContent(View[Plan]):
         self.baseline = name, baseline
         if (change := change_table(baseline.result, self.result)) is not None:
             self.tables["change"] = change
-        own, then = (view.tables.get("districts") for view in (self, baseline))
-        same_limit = self.result.within_min == baseline.result.within_min
-        # A plan on draws brings its own districts, which know nothing of the baseline.
-        if own is not None and then is not None and "cut_off_share" in own and same_limit:
-            self.tables["districts"] = with_share_before(own, then)
+        if has_places(districts := self.tables.get("districts")):
+            self.tables["districts"] = self._with_before(districts, baseline)
         return self
+
+    def _with_before(self, districts: gpd.GeoDataFrame, baseline: "PlanContent") -> pd.DataFrame:
+        """Add the change to districts that were measured without this baseline."""
+        plan, before, then = self.result, baseline.result, baseline.tables.get("districts")
+        if plan.within_min != before.within_min:
+            return districts
+        if "cut_off_share" in districts:  # A plan on draws brings its own.
+            return districts if then is None else with_share_before(districts, then)
+        if "covered_share_before" in districts or "p90_min" not in districts:
+            return districts
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # They were given.
+            table = compare_districts(
+                plan, districts[["name", districts.geometry.name]], against=before
+            )
+        return districts.join(table[table.columns.difference(districts.columns, sort=False)])
 
     def sites(self) -> dict[str, pd.DataFrame]:
         """Give `bases` and any `closed_bases`. Against given bases, those are the existing ones."""

@@ -133,7 +133,8 @@ def _substitutes_map(view: PlanContent) -> Figure:
             layers["substitutes"] = replace(layers["substitutes"], theme=sized)
         # The panel's heading names the base, and names would hide the candidates.
         layers["bases"] = replace(layers["bases"], named="none")
-        name, caption = f"{bases['number'].loc[area['base']]}  {area['name']}", leeway(area)
+        # "52 Jones Street" would read as an address.
+        name, caption = f"Site {bases['number'].loc[area['base']]}: {area['name']}", leeway(area)
         panels.append(
             Panel(view, layers, name, caption, is_detail=True, is_plain=True, frame=frame)
         )

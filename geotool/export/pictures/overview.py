@@ -1,7 +1,7 @@
 """Maps of layers that belong to no plan: a study's own service areas, and its landing sites."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -42,7 +42,12 @@ class _LayersView(View[_Layers]):
     drawn = ("service_areas",)
 
     def theme(self, name: str, table: pd.DataFrame) -> Theme:
-        return bases_theme(table, "drive") if name == "bases" else super().theme(name, table)
+        theme = bases_theme(table, "drive") if name == "bases" else super().theme(name, table)
+        if name != "landing_sites":
+            return theme
+        # Here they are the subject: the usable ones are larger, and lie on top.
+        classes = (replace(c, size_pt=8.0) if c.shape == "triangle" else c for c in theme.classes)
+        return replace(theme, classes=tuple(classes)[::-1])
 
     def setting(self) -> str:
         if (roads := self.backdrop.roads) is None:
@@ -71,7 +76,8 @@ def landing_sites_map(sites: pd.DataFrame, helicopter: str, backdrop: Backdrop) 
     reasons = sites["reason"][~usable].value_counts().head(_MOST_REASONS)
     rejected = "; ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
     subtitle = joined(
-        "Candidates to survey, not approved sites", rejected and f"Rejected: {rejected}"
+        "Candidates to survey, not approved sites",
+        rejected and f"Most often rejected as: {rejected}",
     )
     shown = layers_of(view, frame, layers, surroundings=GROUND)
     return draw_maps([Panel(view, shown)], frame, title, subtitle)

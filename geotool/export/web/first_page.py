@@ -116,6 +116,9 @@ def _about_plan(view: PlanContent) -> dict[str, Any]:
         about["answer"] = f"With {lead_in}, {gain[0].lower()}{gain[1:]}" if lead_in else gain
         if plan.limit_by_call and "minutes" not in gain:  # Then only its finding has the limits.
             about["sentences"] = [f"{plan.finding()}.", *about["sentences"]]
+        if before.figures.get("cost_per_year") and plan.figures.get("cost_per_year"):
+            cost = f"{before.figures['cost_per_year']:,.0f} {before.figures['currency'] or ''}"
+            about["sentences"] += [f"{quoted(heading(name))} costs {cost.strip()} a year."]
     if (change := view.tables.get("change")) is not None:
         about["map_title"] = change_title(change, plan.demand_label)
     return about
@@ -141,13 +144,16 @@ def _figures(plan: Plan, before: Plan | None) -> list[dict[str, str]]:
         figures = in_time(each, share if before else each.figures.get("tail_share", share))
         if (mean := mean_min(each)) is not None:
             among = " if reached" * leaves_out + mapped
-            figures[f"minutes on average{among}"] = f"{mean:.1f}"
+            figures[f"minutes on average{among}"] = f"{mean:.{decimals}f}"
             if len(figures) < 3 and np.isfinite(p90_min := each.percentile_min(0.9)):
                 figures[f"minutes for 9 in 10{among}"] = f"{p90_min:.1f}"
         if leaves_out and not (each.cut_off_min and each.totals.unreached_weight):
             figures[f"{fate}, and not in the mean"] = percent(each.left_out_share)
         return figures
 
+    # A gain of a few seconds must not read as none.
+    means = [each.totals.mean_min or 0 for each in (plan, before or plan)]
+    decimals = 2 if 0 < abs(means[0] - means[1]) < 0.1 else 1
     leaves_out = any(each.left_out_share for each in (plan, before or plan))
     fate = "not served" if plan.limit_by_call else "never reached"
     fate = "cut off on average" if "cut_off_chance" in plan.demand else fate

@@ -274,3 +274,13 @@ def test_the_first_page_gives_the_price_of_a_floor(tmp_path, monkeypatch, model,
     floor = {"districts": pd.Series(["town", "town", "country"]), "district_share": 0.5}
     plan = model([[1, 1, 9], [9, 1, 1]], [40, 40, 20], within_min=5, **floor, **options)
     assert price in first_page(plan.export(tmp_path))
+
+
+def test_a_gain_of_seconds_shows_and_so_does_the_cost_of_today(tmp_path):
+    before = replace(today(), figures={"cost_per_year": 2e6, "currency": "EUR"})
+    sooner = before.demand.assign(minutes=[1.95, 8, 5, 12, np.inf, np.inf])
+    after = replace(proposed(), demand=sooner, figures={"cost_per_year": 3e6})
+    page = first_page(export_results({"today": undrawn(before), "new": undrawn(after)}, tmp_path))
+    # 5,000 and 4,980 minutes over 850 people.
+    assert "5.88 → 5.86 minutes on average" in page
+    assert "'Today' costs 2,000,000 EUR a year" in page
