@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from data_pipeline.errors import InputError
 from geotool.results.result import Result
-from geotool.results.words import counted, percent, quoted
+from geotool.results.words import counted, in_minutes, in_scenario, percent, quoted
 
 ALWAYS = "at all hours"
 
@@ -117,7 +117,8 @@ class FleetRun(Result):
                 f"and {figures['backlog']:,.0f} are waiting at the last call"
             )
         within_min = figures["within_min"]
-        when = "in time" if within_min is None else f"within {within_min:g} minutes"
+        when = "in time" if within_min is None else in_minutes(within_min, self.basis.clock)
+        when += in_scenario(self.backdrop.roads.scenario if self.backdrop.roads else None)
         against = ""
         if self.baseline is not None and not self.baseline.figures["overloaded"]:
             against = (

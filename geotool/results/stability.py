@@ -8,7 +8,7 @@ import pandas as pd
 from geotool.results.declaration import Declaration
 from geotool.results.plan import Plan
 from geotool.results.result import Result
-from geotool.results.words import percent
+from geotool.results.words import in_minutes, in_scenario, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,7 +78,8 @@ class Stability(Result):
         gain, low, high = (100 * share for share in (self.gain, *self.gain_interval))
         has_today = len(stays) < len(self.plan.sites) or "closed_bases" in self.plan.extra_tables
         gains = f"gains {gain:.1f} points" if has_today else f"covers {gain:.1f}%"
-        alone = ""
+        plan, alone = self.plan, ""
+        limit = f" {in_minutes(plan.within_min, plan.basis.clock)}" if plan.within_min else ""
         if self.by_period is not None:
             count, agree = len(self.by_period), len(self.by_period) - len(self.differing_periods)
             word = "and in" if agree == count else "but in only" if agree else "but in"
@@ -86,6 +87,7 @@ class Stability(Result):
         return (
             f"{subject} stays within {self.same_site_m:,.0f} m in {percent(stays.min())} of "
             f"{self.repeats} repeats{alone}; the plan {gains} ({low:.1f} to {high:.1f})"
+            f"{limit}{in_scenario(plan.scenario)}"
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:

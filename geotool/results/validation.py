@@ -79,8 +79,10 @@ class Validation(Result):
 
     def finding(self) -> str:
         share, clock = self.overall["share"], f" {self.basis.clock}" if self.basis.clock else ""
+        period = " ({} to {})".format(*self.period) if self.period else ""
         return (
-            f"Of {self.calls:,} calls that the model never saw, {percent(share['observed'])} were "
+            f"Of {self.calls:,} calls that the model never saw{period}, "
+            f"{percent(share['observed'])} were "
             f"reached within {self.within_min:g} minutes{clock}; it predicted "
             f"{percent(share['model'])}" + ("" if self.holds else ", which is a miss")
         )

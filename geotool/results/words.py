@@ -99,6 +99,10 @@ def quoted(name: object) -> str:
 
 
 def shortened(text: object, most: int = 32) -> str:
-    """Fit a name on one line of a label."""
+    """Fit a name on one line of a label. A short note in brackets at its end stays whole."""
     line = " ".join(str(text).split())
-    return line if len(line) <= most else line[: most - 1].rstrip() + "…"
+    if len(line) <= most:
+        return line
+    found = re.search(r" \([^()]*\)$", line)
+    note = found[0] if found and len(found[0]) < 0.6 * most else ""
+    return line[: most - 1 - len(note)].rstrip() + "…" + note

@@ -32,7 +32,7 @@ def chart_figure(
     figure.key = {
         "subtitle": subtitle,
         "body_in": body_in,
-        "cuts": cuts or [[(0.1, width_in - 0.1)]],
+        "cuts": cuts or [[(0.03, width_in - 0.1)]],
     }
     return figure
 

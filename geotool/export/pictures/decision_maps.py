@@ -103,14 +103,20 @@ def leeway(area: pd.Series) -> str:
     """Say how freely a base may move, from its row of `near_best`."""
     if not area["alternatives"]:
         points = 100 * area["next_best_loss_share"]
-        return f"The next best site loses {points:.1f} points" if points > 0 else "No other site"
+        return (
+            f"The next best site loses {_points(points)} points" if points > 0 else "No other site"
+        )
     if area["worst_loss_share"] <= 0.01:  # Then even a useless site is within a point.
         best, worst = (100 * area[f"{which}_loss_share"] for which in ("next_best", "worst"))
-        return f"The next best site loses {max(best, 0):.1f} points, the worst only {worst:.1f}"
+        return f"The next best site loses {_points(best)} points, the worst only {_points(worst)}"
     others = counted(int(area["alternatives"]), "other site")
     km = area["farthest_km"]
     away = f"{km:.1f} km" if km >= 0.95 else f"{10 * math.ceil(100 * km)} m"
     return f"{others} within a point, up to {away} away"
+
+
+def _points(loss: float) -> str:
+    return "under 0.1" if loss < 0.05 else f"{loss:.1f}"
 
 
 def _substitutes_map(view: PlanContent) -> Figure:

@@ -63,6 +63,10 @@ def _with_fleet(row: Mapping[Any, Any]) -> str:
     note = kind if isinstance(kind, str) else ""
     if several:
         note = f"{count:g} × {note}" if note else f"{count:g} vehicles"
+        # A roster's `vehicles` is only the most that any one shift has.
+        shifts = {str(k): n for k, n in row.items() if str(k).startswith("vehicles_")}
+        if len(shifts) > 1:
+            note = ", ".join(f"{k.removeprefix('vehicles_')} {n:g}" for k, n in shifts.items() if n)
     return shortened(row["name"], 36) + (f" ({note})" if note else "")
 
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geotool.export.content.layers import can_map
 from geotool.export.content.view import View
-from geotool.export.pictures.chart_frame import new_chart
+from geotool.export.pictures.chart_frame import new_bar_chart, new_chart
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.style import house_style, plain
 from geotool.export.symbology import palette
@@ -208,7 +208,7 @@ def _late_chart(run: FleetRun, title: str | None = None, ax: Axes | None = None)
     if 2 * figures[chief] <= sum(figures[key] for key in _REASONS):
         finding = f"The commonest reason for a late call is that {_REASONS[chief][0]}"
     title = title or (finding if figures[chief] else "No call is late")
-    figure, axes = new_chart(title, run.finding(), ax, bottom_in=1.15)
+    figure, axes = new_chart(title, run.finding(), ax, bottom_in=1.6)
     bottom = np.zeros(len(hours))
     for key, (words, colour) in _REASONS.items():
         if figures[key]:
@@ -223,7 +223,7 @@ def _late_chart(run: FleetRun, title: str | None = None, ax: Axes | None = None)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y")
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left", bbox_to_anchor=(0, -0.16), ncols=2)
+        axes.legend(loc="upper left", bbox_to_anchor=(-0.15, -0.2))
     return figure
 
 
@@ -237,36 +237,32 @@ def _busy_chart(run: FleetRun) -> Figure:
     busy = busy.iloc[-_MOST_BARS:]
     bases = run.vehicles["base"].map(run.bases["name"])[busy.index]
     names = [
-        plain(shortened(name if str(base) in str(name) else f"{name} · {base}", 44))
+        shortened(name if str(base) in str(name) else f"{name} · {base}", 44)
         for name, base in bases.items()
     ]
-    left_in = 0.5 + 0.07 * max(map(len, names))
-    figure, axes = new_chart(title, subtitle, height_in=0.3 + 0.18 * len(busy), left_in=left_in)
-    bars = axes.barh(range(len(busy)), busy, 0.7, color=palette.IN_TIME[1], tick_label=names)
+    figure, axes, thickness = new_bar_chart(title, subtitle, names[::-1], bars_in=0.12)
+    busy = busy.iloc[::-1]
+    bars = axes.barh(range(len(busy)), busy, thickness, color=palette.IN_TIME[1])
     axes.bar_label(bars, [f"{share:.0%}" for share in busy], padding=3, size=8)
-    axes.set(ylim=(-0.7, len(busy) - 0.3), xlim=(0, 1.1 * busy.max() or 1), xlabel="Time on calls")
+    axes.set(xlim=(0, 1.15 * busy.max() or 1), xlabel="Time on calls")
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.tick_params(axis="y", length=0, labelsize=8)
     return figure
 
 
 @house_style()
 def _curve_chart(plan: FleetPlan) -> Figure:
     subtitle = "Large dots: the plan, with its interval, on other calls than the lines."
-    figure, axes = new_chart(plan.finding(), subtitle, bottom_in=1.0)
+    figure, axes = new_chart(plan.finding(), subtitle, bottom_in=1.15)
     shifts = plan.curve.groupby("shift", sort=False)
     for (shift, points), colour in zip(shifts, cycle(palette.SERIES)):
-        label = plain(heading(shift))
+        columns = ["vehicles", "covered_share", "covered_share_low", "covered_share_high"]
+        count, share, low, high = plan.by_shift.loc[[shift], columns].to_numpy()[0]
+        label = plain(f"{heading(shift)}: {percent(share)} with {count:g}")
         axes.plot(
             points["vehicles"], points["covered_share"], "o-", ms=4, color=colour, label=label
         )
-        columns = ["vehicles", "covered_share", "covered_share_low", "covered_share_high"]
-        count, share, low, high = plan.by_shift.loc[[shift], columns].to_numpy()[0]
         axes.vlines(count, low, high, color=colour, linewidth=1)
         axes.plot(count, share, "o", ms=10, color=colour, markeredgecolor=palette.INK)
-        axes.annotate(
-            percent(share), (count, share), (-8, 6), textcoords="offset points", ha="right"
-        )
     if (target := plan.figures["target_share"]) is not None:
         label = f"The standard, {percent(target)}"
         axes.axhline(target, color=palette.MUTED, linestyle="--", linewidth=0.8, label=label)
@@ -275,6 +271,5 @@ def _curve_chart(plan: FleetPlan) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y")
-    if len(shifts) > 1 or target is not None:
-        axes.legend(loc="upper left", bbox_to_anchor=(0, -0.16), ncols=4)
+    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.2), ncols=2)
     return figure

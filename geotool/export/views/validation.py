@@ -96,7 +96,7 @@ class ValidationView(View[Validation]):
 
 @house_style()
 def _distributions(check: Validation, title: str, subtitle: str, ax: Axes | None) -> Figure:
-    figure, axes = new_chart(title, subtitle, ax)
+    figure, axes = new_chart(title, subtitle, ax, bottom_in=1.2)
     curves, shares, limit = check.distribution, check.overall["share"], check.within_min
     lines = {
         "roads": ("roads_share", "Bare travel times", palette.MUTED, 1.2, (0, (1, 1.5))),
@@ -112,7 +112,10 @@ def _distributions(check: Validation, title: str, subtitle: str, ax: Axes | None
     axes.set_xlabel(f"Minutes {check.basis.clock or 'of response'}")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid(axis="y")
-    axes.legend(loc="lower right")
+    if ax is None:  # Within so narrow a chart it would lie on the curves.
+        axes.legend(loc="upper left", bbox_to_anchor=(0, -0.19))
+    else:
+        axes.legend(loc="lower right")
     return figure
 
 
@@ -122,7 +125,7 @@ def _hours(check: Validation, hours: pd.DataFrame, subtitle: str) -> Figure:
     middle, observed = hours.index.to_numpy(float) + 0.5, hours["observed_share"]
     held = observed.between(hours["low_share"], hours["high_share"]).sum()
     title = f"The share in time is as predicted in {held} of {counted(len(hours), 'hour')}"
-    figure, axes = new_chart(title, subtitle, height_in=2.8)
+    figure, axes = new_chart(title, subtitle, bottom_in=0.85)
     colour, low, high = palette.SERIES[1], hours["low_share"], hours["high_share"]
     axes.fill_between(middle, low, high, color=colour, alpha=0.2, linewidth=0, label="95% interval")
     axes.plot(middle, hours["predicted_share"], color=colour, linewidth=2, label="Predicted")
@@ -131,5 +134,5 @@ def _hours(check: Validation, hours: pd.DataFrame, subtitle: str) -> Figure:
     axes.set_ylabel(f"Calls within {check.within_min:g} minutes")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid(axis="y")
-    axes.legend(loc="lower right", ncols=3)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.45, -0.19), ncols=3, columnspacing=1)
     return figure

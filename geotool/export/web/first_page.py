@@ -8,6 +8,7 @@ import pandas as pd
 from geotool.export.collection import Collection
 from geotool.export.content.change import change_title
 from geotool.export.content.plan_view import PlanContent
+from geotool.export.content.view import View
 from geotool.export.pictures.decision_maps import leeway
 from geotool.results.comparing import comparison_title
 from geotool.results.findings import basis_note, mean_min, outcome, roads_phrase
@@ -54,6 +55,8 @@ def first_page(collection: Collection) -> dict[str, Any] | None:
         page["question"] = collection.question or _question(view)
         if not checks or view.result.basis.source != "fitted model":
             page["unchecked"] = _unchecked(view.result)
+    elif _is_planned_fleet(view):
+        page |= _sites(view)
     words = [*page["caveats"], *page["sentences"]]
     return page | {"wordy": len(" ".join(words)) + 110 * len(page["sites"]) > 1000}
 
@@ -65,9 +68,13 @@ def _unchecked(plan: Plan) -> str:
     return _UNCHECKED[plan.basis.source].format(times=times)
 
 
-def _moves(view: PlanContent) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def _is_planned_fleet(view: View[Any]) -> bool:
+    return bool(view.result.kind == "simulation" and view.result.optimised)
+
+
+def _moves(view: View[Any]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Give the bases that are new, those that stay, and those that close."""
-    sites = view.sites()
+    sites = view.sites() if isinstance(view, PlanContent) else view.tables
     bases = sites["bases"]
     stays = bases["existing"].to_numpy(bool) if "existing" in bases else np.zeros(len(bases), bool)
     return bases[~stays], bases[stays], sites.get("closed_bases", bases[:0])
@@ -167,7 +174,7 @@ def _figures(plan: Plan, before: Plan | None) -> list[dict[str, str]]:
     ]
 
 
-def _sites(view: PlanContent) -> dict[str, Any]:
+def _sites(view: View[Any]) -> dict[str, Any]:
     """List the sites to act on. Those that stay are only counted."""
     new, kept, closed = _moves(view)
     acts = len(kept) or len(closed)
@@ -177,7 +184,11 @@ def _sites(view: PlanContent) -> dict[str, Any]:
     for action, table in ("New" if acts else "", new), ("Closed", closed):
         for site, row in (table.sort_values("number") if "number" in table else table).iterrows():
             placed = np.isfinite(row.get("latitude", np.nan))
-            kind = [row[key] for key in ("role", "helicopter") if isinstance(row.get(key), str)]
+            kind = [
+                row[key]
+                for key in ("role", "helicopter", "on_duty")
+                if isinstance(row.get(key), str)
+            ]
             if row.get("vehicles", 1) > 1:
                 kind.append(counted(int(row["vehicles"]), "vehicle"))
             rows.append(
@@ -230,7 +241,9 @@ def _caveats(collection: Collection) -> list[str]:
     for view in views.values():
         if view is not lead and view.first_page:
             lines += [f"{view.result.finding()}."] * (view.first_page == "uncertainty")
-            # The limits of other results stand with them under Findings. A check's are the lead's.
+            # The limits of other results stand with them under Findings. A check's are the lead's,
+            # and a number of vehicles must not be read without them.
+            lines += view.caveats() if _is_planned_fleet(view) else []
             if view.first_page == "check":
                 # It may say what the lead said, and with figures.
                 openings = {tuple(line.split()[:4]) for line in view.caveats()}

@@ -145,7 +145,8 @@ def air_ground_cover(
         within_min=within_min,
         demand_label=label,
         headline=f"With {sites.count(is_open)}{cheapest}, {percent(covered / weight.sum())} of "
-        f"{label} are reached in {within_min:g} minutes and in hospital in {hospital_within_min:g}",
+        f"{label} are reached in {within_min:g} minutes and in hospital in "
+        f"{hospital_within_min:g} minutes",
         figures={
             "cost": cost,
             "standard_share": to_standard / float(weight.sum()),

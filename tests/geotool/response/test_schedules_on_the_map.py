@@ -87,6 +87,9 @@ def test_simulated_casualties_are_called_so(roads):
     schedule = schedule_stabilization(casualties, at(0), at(0), roads=roads)
     assert "all 2 simulated casualties" in schedule.finding()
     assert schedule.casualties["simulated"].all()
+    slowed = roads.damaged(speed_factor=0.5, name="quake")
+    finding = schedule_stabilization(casualties, at(0), at(0), roads=slowed).finding()
+    assert "in the scenario 'quake'" in finding
 
 
 def test_routes_follow_the_road(roads):

@@ -9,6 +9,7 @@ from geotool.results.basis import Basis
 from geotool.results.comparing import comparison_title
 from geotool.results.declaration import Declaration
 from geotool.results.findings import explain, map_subtitle
+from geotool.results.words import shortened
 from geotool.siting.robust_cover import robust_cover
 from tests.geotool.export.plans import strip
 
@@ -119,3 +120,7 @@ def test_over_draws_the_mean_leaves_out_those_cut_off_in_each():
     plan = strip(demand=demand)
     # 50 are never reached, and 100 in half the draws: (800 + 2400 + 1350 + 1000) / 900.
     assert "6.2 minutes on average and 20.0 at worst, among the 90% who" in " ".join(explain(plan))
+
+
+def test_a_shortened_name_keeps_its_note():
+    assert shortened("Falmouth Street, district 1 (2 vehicles)", 24) == "Falmouth S… (2 vehicles)"

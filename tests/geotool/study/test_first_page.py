@@ -1,15 +1,21 @@
-"""What the first page and the districts say of a study that names no plan of today."""
+"""What the first page says of floors, fleets, and a study that names no plan of today."""
 
 import json
 
 import geopandas as gpd
 import pytest
+import shapely
 
 import geotool as gt
+from geotool.export.views.fleet import FleetView
 from geotool.export.views.plan import PlanView
 from geotool.results.words import percent
-from tests.geotool.export.test_decisions import first_page
+from tests.geotool.export.plans import undrawn
+from tests.geotool.export.test_decisions import first_page, today
+from tests.geotool.response.fleet.test_fleet_on_the_map import along, hourly
 from tests.geotool.study.test_neighbourhoods import HALVES
+
+ROAD = shapely.LineString([(500_000, 5_000_500), (510_000, 5_000_500)]).segmentize(100)
 
 
 @pytest.fixture
@@ -40,10 +46,25 @@ def test_a_floor_is_priced_in_points(valley, run):
 
 
 def test_a_plan_with_a_response_model_is_set_against_its_existing_bases(valley, run):
-    today = '\n[response]\nmodel = "typical"\n'
-    run('existing = "stations.gpkg"\nadd = 1', today)
+    tables = '\n[response]\nmodel = "typical"\n'
+    run('existing = "stations.gpkg"\nadd = 1', tables)
     page = first_page(valley.out)
-    today += '[plans.today]\nmodel = "evaluate"\nsites = "stations.gpkg"\nwithin_min = 2.5\n'
-    run('existing = "stations.gpkg"\nadd = 1', today)
+    tables += '[plans.today]\nmodel = "evaluate"\nsites = "stations.gpkg"\nwithin_min = 2.5\n'
+    run('existing = "stations.gpkg"\nadd = 1', tables)
     share = json.loads((valley.out / "summary.json").read_text())["plans"]["today"]["covered_share"]
     assert f"rises from {percent(share)} to" in page
+
+
+def test_a_planned_fleet_leads_with_its_sites_and_keeps_its_caveat_elsewhere(tmp_path, monkeypatch):
+    monkeypatch.setattr(FleetView, "pictures", lambda _: {})
+    sites = along([2, 8], name=["West plot", "East station"])
+    options = {"within_min": 3, "on_scene_min": 5, "search_calls": 1000, "vehicles": 1}
+    roads = gt.read_roads(along([0]).assign(geometry=[ROAD], kmh=60), speed_column="kmh")
+    roads = roads.damaged(speed_factor=0.9, name="snow")
+    fleet = gt.plan_fleet(hourly([1, 3] * 20), sites, today=sites[1:], roads=roads, **options)
+    assert "within 3 minutes from the call in the scenario 'snow'" in fleet.finding()
+    results = {"given": undrawn(today()), "fleet": fleet}
+    page = first_page(gt.export_results(results, tmp_path / "own"))
+    assert "New: West plot" in page and "Closed: East station" in page
+    page = first_page(gt.export_results(results, tmp_path / "other", recommend="given"))
+    assert "One vehicle answers each call" in page

@@ -1,5 +1,7 @@
 """A new site is named after the neighbourhood that any layer of the study gives."""
 
+import networkx as nx
+import osmnx
 import pytest
 import shapely
 
@@ -46,3 +48,12 @@ def test_numbered_districts_do_not_read_as_house_numbers(valley, solve):
     valley.write("districts.gpkg", HALVES, name=["3", "4"])
     valley.edit("[grid]", 'districts = "districts.gpkg"\n[grid]')
     assert site(solve) == "High Street, district 3"
+
+
+def test_a_graph_has_no_columns_to_look_in(valley, solve):
+    graph = nx.MultiDiGraph(crs="EPSG:32632")
+    graph.add_nodes_from((km, {"x": 500_000 + 1000 * km, "y": 5_000_500}) for km in (0, 10))
+    graph.add_edges_from([(0, 10), (10, 0)], kmh=60, name="High Street", length=10_000)
+    osmnx.save_graphml(graph, valley.folder / "roads.graphml")
+    valley.edit("roads.gpkg", "roads.graphml")
+    assert site(solve) == "High Street"
