@@ -155,11 +155,11 @@ class SimulationJob(FleetJob, inputs="calls and vehicles"):
         return super().prepare()
 
     def _check_baseline(self, name: str) -> None:
-        other = self.layers.study.plans[name]
-        if other["model"] not in ("simulate_fleet", "plan_fleet"):
+        other, declared = self.layers.study.plans[name], self.workspace.planned[name]
+        if declared.kind != "simulation":
             raise InputError(f"baseline names '{name}', which is no simulation of a fleet.")
         counts = [table.get("replications", 1) for table in (self.table, other)]
-        if other["model"] == "simulate_fleet" and counts[0] != counts[1]:
+        if not declared.optimises and counts[0] != counts[1]:
             raise InputError(
                 f"has replications = {counts[0]}, and its baseline {counts[1]}. Give both as many."
             )
