@@ -33,6 +33,7 @@ def unpack_first_release(folder: Path) -> Path:
 def seconds_of(code: Path, study: Path, out: Path) -> float:
     command = [sys.executable, "-m", "geotool", "run", str(study), "--out", str(out)]
     settings = {**os.environ, "PYTHONPATH": str(code)}
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     done, seconds = timed(
         lambda: subprocess.run(command, cwd=code, env=settings, capture_output=True, text=True)
     )

@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from data_pipeline.processes import core_count
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -57,13 +59,6 @@ def on_compile(notify: Callable[[], object]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", FirstCompile()):
         yield
-
-
-def core_count() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def on_every_core(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:

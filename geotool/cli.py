@@ -16,6 +16,8 @@ from rich.text import Text
 
 import geotool as gt
 from data_pipeline.errors import DataWarning, GeotoolError
+from data_pipeline.processes import collect_seldom
+from geotool.study.head_start import head_start
 from geotool.study.template import write_example
 
 app = typer.Typer(
@@ -34,7 +36,6 @@ Scheduler = Annotated[
 Plain = Annotated[
     bool, typer.Option("--plain", help="Print labelled lines, for another program to read.")
 ]
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _STYLES = {"Warning": "bold yellow", "Error": "bold red"}
 
 
@@ -60,7 +61,7 @@ def run(
     study: Study, out: Out = Path("results"), scheduler: Scheduler = None, plain: Plain = False
 ) -> None:
     """Run a study, and write its layers, maps and report."""
-    with _messages(plain):
+    with _messages(plain), head_start(study, out):
         on_progress = _print_progress if plain else None
         results = gt.run_study(study, out=out, client=scheduler, on_progress=on_progress)
     if plain:
@@ -177,8 +178,7 @@ def main() -> None:
     # Redirected output on Windows has a narrow code page, which lacks some letters of names.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    # The libraries load many lasting objects, which the usual rate would scan over and over.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_seldom()
     try:
         app(prog_name="geotool")
     finally:

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -105,7 +104,7 @@ def _population(results: Mapping[str, Result]) -> float | None:
 def _export(collection: Collection, folder: str | os.PathLike[str], *, nested: bool) -> Path:
     target, views = Path(folder).expanduser(), collection.views
     gallery = Gallery(collection)
-    with staged(target, collection.inputs) as stage, closing(Renderer()) as renderer:
+    with staged(target, collection.inputs) as stage, Renderer() as renderer:
         gallery.draw(renderer)  # First, so that they are rendered while the tables are written.
         writer, chapters = TableWriter(stage), {}
         tables = {name: _without_paths(t, collection) for name, t in collection.tables.items()}
@@ -118,7 +117,8 @@ def _export(collection: Collection, folder: str | os.PathLike[str], *, nested: b
             chapters[name] = Chapter(own, flat, gallery.own[name])
         if collection.frame:
             writer.write_qgis(collection, collection.frame, nested=nested)
-        for chapter in *chapters.values(), shared:  # In the order of their rendering.
+        renderer.finish()
+        for chapter in shared, *chapters.values():
             _write_pictures(chapter, stage)
         _write_summary(collection, chapters, stage / SUMMARY)
         write_report(collection, shared, chapters, gallery.first, stage)

@@ -13,7 +13,6 @@ from zipfile import BadZipFile, ZipFile
 
 from matplotlib.figure import Figure
 
-from data_pipeline.compiled import core_count
 from geotool import __version__
 from geotool.export.collection import Collection
 from geotool.export.comparisons import baselines
@@ -82,7 +81,7 @@ class Gallery:
         """Draw whatever the cache lacks. The renderer goes on working after this returns."""
         groups = [(group, self._cached_at(group)) for group in self._groups()]
         loaded = [_load(path) if path else None for _, path in groups]
-        if loaded.count(None) >= _LEAST_FOR_A_PROCESS and core_count() > 1:
+        if loaded.count(None) >= _LEAST_FOR_A_PROCESS:
             renderer.start_child()
         for (group, path), pictures in zip(groups, loaded, strict=True):
             if pictures is None:

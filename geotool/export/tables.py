@@ -11,10 +11,9 @@ from typing import Any, TypeGuard
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
-from data_pipeline.geodesy import WGS84
+from data_pipeline.geodesy import WGS84, crs_of, transformer
 from geotool.export.shapes import AREAS, cut_at_antimeridian, dimension, one_type
 
 _DEGREE_DECIMALS = 7  # About a centimetre.
@@ -86,7 +85,7 @@ def _text(value: object) -> str:
 
 def flat_layer(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Give a layer as RFC 7946 wants it: WGS84, anticlockwise, cut at 180°, one geometry type."""
-    to_degrees = pyproj.Transformer.from_crs(layer.crs, WGS84, always_xy=True).transform
+    to_degrees = transformer(crs_of(layer)).transform
     shapes = shapely.transform(
         np.asarray(layer.geometry.array),
         lambda xy: np.column_stack(to_degrees(*xy.T)).round(_DEGREE_DECIMALS),

@@ -43,6 +43,8 @@ class Encoder:
             return self._tagged("csr", (value.data, value.indices, value.indptr), value.shape)
         if isinstance(value, Mapping):
             return self._tagged("dict", list(value), list(value.values()))
+        if type(value) is list and _PLAIN.issuperset(map(type, value)):
+            return ["plain", value]
         if type(value) in _CONTAINERS.values():
             return self._tagged(type(value).__name__, *value)
         if value is pd.NA or value is pd.NaT:
@@ -72,8 +74,12 @@ class Encoder:
 
     def _array(self, value: Any) -> list[Any]:
         if isinstance(value, gpd.array.GeometryArray):
-            wkb = shapely.to_wkb(np.asarray(value), hex=True).tolist()
-            return self._tagged("shapes", wkb, value.crs and value.crs.srs)
+            shapes, crs = np.asarray(value), value.crs and value.crs.srs
+            xy = shapely.get_coordinates(shapes)
+            are_points = len(xy) == len(shapes) and not shapely.get_type_id(shapes).any()
+            if are_points and not shapely.has_z(shapes).any():
+                return self._tagged("points", xy, crs)
+            return self._tagged("shapes", shapely.to_wkb(shapes, hex=True).tolist(), crs)
         if isinstance(value, pd.Categorical):
             return self._tagged("categories", value.codes, value.categories, value.ordered)
         if isinstance(value, pd.arrays.DatetimeArray) and value.tz is not None:
@@ -99,6 +105,8 @@ def decode(stored: Any, arrays: list[np.ndarray], shared: Callable[[str], object
     if tag == "array":
         array = arrays[parts[0]]
         return array if array.ndim else array[()]
+    if tag == "plain":
+        return parts[0]
     if tag == "shared":
         return shared(*parts)
     parts = [decode(part, arrays, shared) for part in parts]
@@ -151,6 +159,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "objects": lambda items, shape: np.fromiter(items, object, len(items)).reshape(shape),
     "only": lambda array: pd.array(array)[0],
     "ours": _ours,
+    "points": lambda xy, crs: gpd.points_from_xy(xy[:, 0], xy[:, 1], crs=crs),
     "range": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
     "series": _series,
     "shapes": lambda wkb, crs: gpd.array.from_wkb(np.array(wkb, dtype=object), crs),

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from geotool.export.pictures.style import Picture, axes_at, head_axes, plain, titled_figure
 from geotool.export.symbology.palette import INK, MUTED
+from geotool.results.words import amount
 
 PHONE_IN = 4.8
 _LONGEST_BESIDE = 14
@@ -93,3 +94,8 @@ def new_bar_chart(
         axes.set_yticks(rows, labels)
     axes.set_ylim(len(names) - 0.5, -0.8)
     return figure, axes, thickness
+
+
+def amount_tick(value: float, _position: int) -> str:
+    """Label a tick. The process that renders a chart imports this module, so it is kept light."""
+    return amount(value)

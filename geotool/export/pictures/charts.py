@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from data_pipeline.arrays import Floats
 from data_pipeline.errors import InputError, listed
 from geotool.export.content.layers import simulated_notes
-from geotool.export.pictures.chart_frame import new_bar_chart, new_chart
+from geotool.export.pictures.chart_frame import amount_tick, new_bar_chart, new_chart
 from geotool.export.pictures.style import house_style, plain, save_figure
 from geotool.export.symbology import palette
 from geotool.results.comparing import comparison_title
@@ -160,10 +160,6 @@ def _note(
     axes.annotate(text, (x, y), offset_pt, textcoords="offset points", ha=ha, size=8.5)
 
 
-def _tick_amount(value: float, _position: int) -> str:
-    return amount(value)
-
-
 def _not_covered(plan: Plan, bases: pd.DataFrame) -> Floats:
     """Give the part of each load that is not covered, or zeros where the table cannot say.
 
@@ -236,7 +232,7 @@ def plot_loads(
     axes.set_xlim(0, 1.22 * load.max(initial=0) or 1)
     axes.set_xlabel(plain(heading(label)))
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(FuncFormatter(_tick_amount))
+    axes.xaxis.set_major_formatter(FuncFormatter(amount_tick))
     axes.grid(axis="x")
     return save_figure(figure, path)
 

@@ -1,82 +1,74 @@
 """Turning figures into PNG on a second core, while the export goes on with its tables.
 
-Matplotlib holds the GIL, so this takes a process. It is a plain child on two pipes: unlike
-multiprocessing's, it does not run the user's script again, and it ends when its parent does.
-It only ever saves time. Whatever it cannot render, or renders with a warning, is rendered here.
+Matplotlib holds the GIL, so this takes a process. Figures wait in a private folder, where the child
+takes them from the first and the parent, once it is free, from the last. Whatever the child cannot
+render, or renders with a warning, is rendered here.
 """
 
 import io
-import os
 import pickle
 import subprocess
 import sys
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import cache
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 from PIL import Image
 
+from data_pipeline.processes import second_process
 from geotool.export.pictures.style import to_pixels
 
 
-class Renderer:
-    """Renders figures in their order. Close it once their bytes have been asked for."""
+class Renderer(ExitStack):
+    """A context in which to `render` figures, and then to `finish` them."""
 
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1)
+        super().__init__()
+        self._compressor = self.enter_context(ThreadPoolExecutor(1))
         self._child: subprocess.Popen[bytes] | None = None
+        self._waiting: list[tuple[Path, Figure, Future[bytes]]] = []
 
     def start_child(self) -> None:
-        """Start the second process, unless Python is built into another program, such as QGIS."""
-        if Path(sys.executable or "").name.lower().startswith("python"):
-            with suppress(OSError):
-                self._child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env={
-                        **os.environ,
-                        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-                    },
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
+        """Start the second process, if there can be one."""
+        with suppress(OSError):
+            self._folder = Path(self.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
+            self._child = self.enter_context(second_process(f"{__name__}:serve", self._folder))
 
     def render(self, figure: Figure, *, here: bool = False) -> Callable[[], bytes]:
-        """Begin on a figure, and give the function that waits for its PNG."""
-        if here or self._child is None or (pickled := _pickled(figure)) is None:
-            return self._thread.submit(_compressed, to_pixels(figure), figure.dpi).result
-        answer = self._thread.submit(self._ask_child, pickled)
-        # A figure that is still in the queue is done sooner here than waited for.
-        return cache(lambda: (not answer.cancel() and answer.result()) or _png(figure))
+        """Begin on a figure, and give the function that has its PNG after `finish`."""
+        if not here and self._child and self._child.stdin:
+            file, content = self._folder / str(len(self._waiting)), Future[bytes]()
+            with suppress(OSError, pickle.PicklingError, AttributeError, TypeError, RecursionError):
+                file.write_bytes(pickle.dumps(figure))
+                self._child.stdin.write(f"{file.name}\n".encode())
+                self._waiting.append((file, figure, content))
+                return content.result
+        return self._compressor.submit(_compressed, to_pixels(figure), figure.dpi).result
 
-    def close(self) -> None:
-        """End the thread and the process."""
-        if self._child:
-            self._child.kill()
-        self._thread.shutdown(cancel_futures=True)
-        if self._child:
-            with suppress(OSError):
-                self._child.communicate()
-
-    def _ask_child(self, pickled: bytes) -> bytes:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            if self._child and self._child.stdin and self._child.stdout:
-                pickle.dump(pickled, self._child.stdin)
-                self._child.stdin.flush()
-                return bytes(pickle.load(self._child.stdout))
-        return b""
+    def finish(self) -> None:
+        """Render what the child has not begun, and collect the rest."""
+        while self._waiting and _claimed(self._waiting[-1][0]):
+            _, figure, content = self._waiting.pop()
+            content.set_result(_png(figure))
+        if self._child and self._waiting:
+            self._child.communicate()
+        for file, figure, content in self._waiting:
+            done = file.with_suffix(".png")
+            content.set_result(done.read_bytes() if done.exists() else _png(figure))
+        self._waiting, self._child = [], None
 
 
-def _pickled(figure: Figure) -> bytes | None:
+def _claimed(file: Path) -> bool:
+    """Take a figure for this process. Only one of the two can make the folder that says so."""
     try:
-        return pickle.dumps(figure)
-    except (pickle.PicklingError, AttributeError, TypeError, RecursionError):
-        return None
+        file.with_suffix(".claimed").mkdir()
+    except OSError:
+        return False
+    return True
 
 
 def _png(figure: Figure) -> bytes:
@@ -89,15 +81,11 @@ def _compressed(image: Image.Image, dpi: float) -> bytes:
     return buffer.getvalue()
 
 
-def _serve() -> None:
-    """Answer each figure with its PNG, or with nothing, until the parent's pipe closes."""
-    with suppress(EOFError):
-        while pickled := pickle.load(sys.stdin.buffer):
-            with warnings.catch_warnings(record=True) as caught:
-                content = _png(pickle.loads(pickled))
-            pickle.dump(b"" if caught else content, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-
-
-if __name__ == "__main__":
-    _serve()
+def serve(folder: Path) -> None:
+    """Render each figure that the parent names, until its pipe closes."""
+    for file in filter(_claimed, (folder / line.strip() for line in sys.stdin)):
+        with warnings.catch_warnings(record=True) as caught:
+            content = _png(pickle.loads(file.read_bytes()))
+        if not caught:
+            file.write_bytes(content)
+            file.rename(file.with_suffix(".png"))  # So that a PNG which is there is whole.

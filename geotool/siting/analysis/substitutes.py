@@ -11,7 +11,7 @@ from geotool.results.plan import Plan
 from geotool.siting.analysis.compare import matrix_of, threshold_of
 from geotool.siting.common.expected import chance_of
 
-_BLOCK_ENTRIES = 1_000_000
+_BLOCK_ENTRIES = 100_000  # Few enough to stay in the processor's cache.
 
 
 def substitute_sites(

@@ -1,10 +1,7 @@
 """A second process gives the very bytes that this one would, and its failures cost only time."""
 
 import io
-import os
 import sys
-from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +9,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
+from data_pipeline import processes
 from geotool.export.pictures import rendering
 from geotool.export.pictures.rendering import Renderer
 from geotool.export.pictures.style import house_style, new_figure
@@ -32,15 +30,18 @@ def is_half_red(content):
 
 
 @pytest.fixture
-def renderer():
-    with closing(Renderer()) as started:
+def renderer(monkeypatch):
+    monkeypatch.setattr(processes, "core_count", lambda: 2)
+    with Renderer() as started:
         started.start_child()
         yield started
 
 
 def when_answered(renderer, figure):
     content = renderer.render(figure)
-    renderer._thread.submit(int).result()  # Else this process might take the figure back.
+    renderer._child.communicate()  # Else this process might take the figure back.
+    renderer._child.stdin = None
+    renderer.finish()
     return content()
 
 
@@ -59,7 +60,16 @@ def test_a_figure_that_cannot_be_sent_is_rendered_here(renderer):
 
 def test_a_child_that_dies_loses_no_picture(renderer):
     renderer._child.kill()
-    assert all(is_half_red(when_answered(renderer, half_red())) for _ in range(2))
+    contents = [renderer.render(half_red()) for _ in range(2)]
+    renderer.finish()
+    assert all(is_half_red(content()) for content in contents)
+
+
+def test_each_picture_is_its_own_whichever_process_takes_it(renderer):
+    here = [renderer.render(half_red(str(number)), here=True)() for number in range(40)]
+    contents = [renderer.render(half_red(str(number))) for number in range(40)]
+    renderer.finish()
+    assert [content() for content in contents] == here
 
 
 def test_a_warning_of_the_child_is_given_here(renderer):
@@ -68,15 +78,13 @@ def test_a_warning_of_the_child_is_given_here(renderer):
 
 
 def test_the_child_ends_when_its_pipe_closes(renderer):
-    child = renderer._child
-    with Path(os.devnull).open("wb") as nowhere:
-        os.dup2(nowhere.fileno(), child.stdin.fileno())  # As when the parent is killed.
-    assert child.wait(60) == 0
+    renderer._child.stdin.close()  # As when the parent is killed.
+    assert renderer._child.wait(60) == 0
 
 
 def test_a_program_with_python_built_in_is_not_started_again(monkeypatch):
     monkeypatch.setattr(sys, "executable", "/usr/bin/qgis")
-    monkeypatch.delattr(rendering.subprocess, "Popen")
-    with closing(Renderer()) as renderer:
+    monkeypatch.delattr(processes.subprocess, "Popen")
+    with Renderer() as renderer:
         renderer.start_child()
         assert is_half_red(renderer.render(half_red())())

@@ -127,6 +127,15 @@ def test_tables_come_back_with_their_types():
     assert again.crs == 2056
 
 
+@pytest.mark.parametrize(
+    "other", ["POINT (3 4)", "POINT Z (3 4 5)", "POINT EMPTY", "MULTIPOINT (3 4)"]
+)
+def test_points_come_back_as_they_were(other):
+    again = round_trip(gpd.GeoSeries.from_wkt(["POINT (1 2)", other], crs=2056))
+    assert again.to_wkt().tolist() == ["POINT (1 2)", shapely.from_wkt(other).wkt]
+    assert again.crs == 2056
+
+
 def test_plain_values_and_stored_zeros_come_back():
     value = {(1, "a"): np.float32(0.5), 2: {3}, "at": pd.Timestamp("2025-01-01", tz="Asia/Tokyo")}
     assert round_trip(value) == value
