@@ -7,6 +7,7 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.errors import ShapelyError
 
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import InputError
@@ -18,19 +19,33 @@ from data_pipeline.roads.build import STATED_LENGTH
 from data_pipeline.roads.rules import Rules
 from data_pipeline.roads.tags import Columns, as_tags, text_tags
 
+_BAD_VALUES = ValueError, KeyError, TypeError
+
 
 def read_graphml(path: Path) -> Any:
-    """Open a graph that OSMnx saved."""
+    """Open a graph that OSMnx or NetworkX saved."""
     import networkx
     import osmnx
 
     try:
-        # With `all_oneway`, OSMnx saves the tag itself, which it would refuse as no boolean.
-        return osmnx.load_graphml(path, edge_dtypes={"oneway": str})
-    except (ParseError, networkx.NetworkXError, ValueError, KeyError, TypeError) as error:
+        try:
+            # With `all_oneway`, OSMnx saves the tag itself, which it would refuse as no boolean.
+            return osmnx.load_graphml(path, node_dtypes={"osmid": str}, edge_dtypes={"oneway": str})
+        except AttributeError:  # OSMnx takes every value for text, but NetworkX keeps numbers.
+            return _with_shapes(networkx.read_graphml(path))
+    except (ParseError, networkx.NetworkXError, ShapelyError, *_BAD_VALUES) as error:
         raise InputError(
             f"{path} cannot be read as GraphML ({error}). Save it again with osmnx.save_graphml."
         ) from error
+
+
+def _with_shapes(graph: Any) -> Any:
+    """Restore the edges' lines, and name their ends by text, as GraphML does its nodes."""
+    for _, _, data in graph.edges(data=True):
+        data.update({end: str(data[end]) for end in ("from", "to") if end in data})
+        if data.get("geometry"):
+            data["geometry"] = shapely.from_wkt(data["geometry"])
+    return graph
 
 
 def ways_of_graph(graph: Any, columns: Columns, rules: Rules, crs: object) -> tuple[Ways, Rules]:

@@ -151,6 +151,25 @@ def test_a_named_attribute_overrides_the_speed_limit():
     assert minutes(roads, A, B) == about(5)
 
 
+@pytest.mark.parametrize("kind", [nx.MultiDiGraph, nx.DiGraph, nx.Graph])
+def test_graphml_that_networkx_wrote_keeps_its_numbers_and_bends(tmp_path, kind):
+    path, bend = tmp_path / "plain.graphml", shapely.LineString(degrees([A, (0, 750), B]))
+    nx.write_graphml(kind(two_nodes(maxspeed=60, length=1500.0)), path)
+    assert minutes(read_roads(path), A, B) == about(1.5)
+    nx.write_graphml(kind(two_nodes(maxspeed=60, geometry=bend.wkt)), path)
+    assert minutes(read_roads(path), B, A) == about(0.75 + 1.25)
+    nx.write_graphml(kind(two_nodes(geometry="a bend")), path)
+    with pytest.raises(InputError, match=r"plain\.graphml cannot be read"):
+        read_roads(path)
+
+
+def test_graphml_that_networkx_wrote_keeps_its_one_way_streets(tmp_path):
+    graph = ox.graph_from_xml(osm_file(tmp_path, *TOWN), simplify=False)
+    nx.write_graphml(graph, tmp_path / "town.graphml")
+    roads = read_roads(tmp_path / "town.graphml")
+    assert (minutes(roads, A, B), minutes(roads, B, A)) == about((1, 5))
+
+
 def test_bad_graphs_are_explained(tmp_path):
     with pytest.raises(InputError, match="no edges"):
         read_roads(nx.MultiDiGraph())
