@@ -10,7 +10,10 @@ from data_pipeline.errors import listed, warn
 from data_pipeline.geodesy import positions
 from data_pipeline.read.places import Extent
 from data_pipeline.travel.times import TravelTimes, quickest_minutes
+from geotool.results.plan import Plan
 from geotool.results.sites import site_table
+
+_SMALL_PART_OF_MEAN_LOAD = 0.2
 
 
 def unreached(times: TravelTimes) -> Bools:
@@ -45,3 +48,25 @@ def warn_of_no_route(times: TravelTimes, cells: gpd.GeoDataFrame, weights: pd.Se
         name="no_route",
     )
     return float(lost.sum())
+
+
+def warn_of_islet_bases(plan: Plan, name: str) -> None:
+    """Name the new bases that a plan spends on a little demand which no other base can reach."""
+    times, bases = plan.times, plan.bases
+    if times is None or times.is_sparse or times.mode != "drive":
+        return
+    small = ~bases["existing"] & (bases["load"] < _SMALL_PART_OF_MEAN_LOAD * bases["load"].mean())
+    if not small.any():
+        return
+    routes = np.isfinite(times.to_numpy(times.origin_ids.get_indexer(bases.index)))
+    routes &= plan.demand["weight"].to_numpy() > 0
+    alone = routes.any(axis=1) & ~(routes & (routes.sum(axis=0) > 1)).any(axis=1)
+    if len(spent := bases[small & alone]):
+        load = spent["load"].sum()
+        warn(
+            f"The plan '{name}' spends {len(spent)} of its {len(bases)} bases on {load:,.0f} "
+            f"{plan.demand_label} ({100 * load / bases['load'].sum():.2g}%) that no other base has "
+            f"a route to, as on an islet: {listed(spent['name'], 3)}. To free them, plan for the "
+            "most cover, leave those places out of the demand, or admit a mapped car ferry with "
+            "ferry_wait_min."
+        )

@@ -26,7 +26,7 @@ from geotool.siting.common.problem import site_rules
 from geotool.study.candidates import read_candidates
 from geotool.study.jobs.base import column_of
 from geotool.study.jobs.matrix import MATRIX_KEYS, MatrixJob
-from geotool.study.no_route import unreached, warn_of_no_route
+from geotool.study.no_route import unreached, warn_of_islet_bases, warn_of_no_route
 from geotool.study.options import at, check_type, keywords, options_for
 
 _UNDAMAGED = "undamaged"
@@ -192,7 +192,7 @@ class ServeAllJob(SitingJob, inputs="candidates that reach all demand"):
             )
             self.weights = self.weights.mask(cut_off, 0)
         try:
-            return super().run()
+            plan = super().run()
         except InfeasibleError as error:
             if "always out of reach" in str(error) and self.carrier.kind == "ambulance":
                 raise InfeasibleError(
@@ -205,6 +205,8 @@ class ServeAllJob(SitingJob, inputs="candidates that reach all demand"):
                 f"{error} To leave out the cells that no candidate reaches, add a line "
                 "`skip_unreachable = true`."
             ) from error
+        warn_of_islet_bases(plan, self.name)
+        return plan
 
 
 class RobustJob(SitingJob, inputs="candidates in scenarios"):
