@@ -256,9 +256,10 @@ def cautions(model: ResponseModel) -> list[str]:
 def typical_response(*, turnout_min: float = 0.0) -> ResponseModel:
     """Borrow a response model, where there is no log to fit one to.
 
-    It is the travel of San Francisco's fire engines: a median of 1.35 minutes + 0.80 × the matrix's
-    minutes, with a log standard deviation of 0.44 at a median of 2.5 minutes. That falls on longer
-    trips, as Budge, Ingolfsson and Zerom (2010) found. Every figure from it is marked as borrowed.
+    It is close to the travel of San Francisco's fire engines: a median of 1.35 minutes + 0.80 × the
+    matrix's minutes, with a log standard deviation of 0.44 at a median of 2.5 minutes. That falls
+    on longer trips, as Budge, Ingolfsson and Zerom (2010) found. Every figure from it is marked as
+    borrowed.
 
     Args:
         turnout_min: Your own minutes from dispatch until the wheels roll. Leave them out of the

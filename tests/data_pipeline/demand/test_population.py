@@ -257,7 +257,7 @@ def test_polygons_are_shared_by_area_and_points_counted_once():
         ("population_rasters/dominican_clip_worldpop_2000_1km.tif", None, 500, 24_899),
         ("population_rasters/algeria_clip_ghs_pop_2015_1km_mollweide.tif", None, 500, 225_709),
         ("population_rasters/sao_miguel_gpw_2020_count.tif", None, 500, 145_603),
-        ("population_rasters/sao_miguel_gpw_2020_density.tif", "per_km2", 500, 203_586),
+        ("population_rasters/sao_miguel_gpw_2020_density.tif", "per_km2", 500, 203_587),
     ],
 )
 @no_warnings

@@ -83,6 +83,17 @@ def test_the_typical_response_by_hand():
     assert "borrowed" in gt.evaluate([[3]], within_min=5, response=model).finding()
 
 
+def test_the_typical_response_is_within_the_intervals_of_san_franciscos_fit(shared):
+    city = shared / "data" / "san_francisco"
+    with pytest.warns(gt.DataWarning):  # Of cancelled runs, and of guessed speeds.
+        log = gt.read_responses(sorted(city.glob("responses_*.csv.gz")))
+        engines = gt.select_calls(log, priority=3, where={"unit_type": "ENGINE"})
+        calls = gt.first_arrivals(engines, clock="travel")
+        times = gt.drive_times(city / "streets.zip", city / "stations.csv", calls)
+    fitted = gt.fit_response(times, calls["response_min"]).parameters
+    assert gt.typical_response().parameters["estimate"].between(fitted.low, fitted.high).all()
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
