@@ -30,7 +30,8 @@ class TravelTimes:
     With a cut-off `max_min`, `minutes` is a SciPy CSR array that stores only the trips within it.
     A stored zero is then a trip of no time, and a missing entry is a longer trip or none.
     `minutes` is read-only. `mode` is None for a matrix that another program made.
-    `turnout_min` is the turnout that `drive_times` put into it; a saved matrix no longer says.
+    `turnout_min` and `off_road_kmh` are what `drive_times` was given, and `start_off_road_min` is
+    the origins' median time to their road. A saved matrix no longer says.
     """
 
     minutes: Floats | sparse.csr_array
@@ -43,6 +44,8 @@ class TravelTimes:
     max_min: float | None = None
     mode: Mode | None = None
     turnout_min: float | None = None
+    off_road_kmh: float | None = None
+    start_off_road_min: float | None = None
     backdrop: Backdrop = field(default_factory=Backdrop)
 
     def __post_init__(self) -> None:

@@ -20,6 +20,7 @@ from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.times import TravelTimes
 from geotool.response.times.effects import binned, on_globe
 from geotool.response.times.fit import fit_response, load_response, typical_response
+from geotool.response.times.grid_sites import SHORT_TRIP_MIN
 from geotool.response.times.model import ResponseModel
 from geotool.response.times.validation import validate
 from geotool.results.validation import Validation
@@ -29,7 +30,6 @@ from geotool.study.vehicles import Travel, Vehicle
 
 _KEYS = "model", "vehicle", "stations", "clock", "select", "within_min", "held_out", "check_from"
 _MOST_POINTS = 20_000
-_SHORT_TRIP_MIN = 3
 
 
 class Responses:
@@ -154,7 +154,7 @@ class Responses:
         calls, vehicle = self.model._calls, self.vehicle
         if not calls or vehicle.kind != "ambulance" or "off_road_kmh" in vehicle.options:
             return
-        if (usual_min := float(np.median(calls["travel_min"]))) < _SHORT_TRIP_MIN:
+        if (usual_min := float(np.median(calls["travel_min"]))) < SHORT_TRIP_MIN:
             warn(
                 f"Half the log's trips are under {usual_min:.1f} minutes of driving, and a "
                 f"candidate 50 m from its street loses {60 * 0.05 / WALKING_KMH:.2f} at walking "

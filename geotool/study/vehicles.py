@@ -130,5 +130,6 @@ class Travel:
             destinations=destinations,
             vehicle=vehicle.name,
             scenario=scenario,
+            start_off_road_min=None,  # A study warns of that walk itself, and names its own keys.
             backdrop=layers.backdrop(scenario, vehicle.helicopter),
         )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from data_pipeline.arrays import Floats
@@ -107,6 +108,7 @@ class Drives:
     ends: Snapped
     turnout_min: float
     max_min: float | None
+    off_road_kmh: float
 
     def minutes(self, roads: Roads, client: Any = None) -> Floats | sparse.csr_array:
         """Give the matrix on the same roads in some state of damage."""
@@ -137,7 +139,8 @@ def plan_drives(
     else:
         max_min = check_number("max_min", max_min)
     roads = read_roads(roads)
-    return Drives(roads, *join_roads(roads, starts, ends, off_road_kmh), turnout_min, max_min)
+    joined = join_roads(roads, starts, ends, off_road_kmh)
+    return Drives(roads, *joined, turnout_min, max_min, off_road_kmh)
 
 
 def _states_of_one_network(scenarios: object) -> list[Roads]:
@@ -177,5 +180,7 @@ def _labelled(
         scenario=roads.scenario,
         max_min=drives.max_min,
         turnout_min=drives.turnout_min,
+        off_road_kmh=drives.off_road_kmh,
+        start_off_road_min=float(np.median(drives.starts.off_road_min)),
         backdrop=Backdrop(roads=roads, credits=(roads.credit,) if roads.credit else ()),
     )

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.errors import InputError, check_number, warn
 from data_pipeline.read.vector.responses import CLOCK_WORDS, Clock
-from data_pipeline.travel.times import TimesLike, as_travel_times
+from data_pipeline.travel.times import TimesLike, TravelTimes, as_travel_times
 from geotool.response.times.distribution import Scatter
 from geotool.response.times.effects import Effect, at_places, on_dial
 from geotool.response.times.observations import Observations, circumstances
@@ -103,7 +103,7 @@ class ResponseModel:
             Chances from 0 to 1, shaped like `times.to_frame()`. No route is a chance of 0.
         """
         matrix = as_travel_times(times)
-        check_turnout(self, matrix.turnout_min)
+        check_built_alike(self, matrix)
         forecast = Forecast.of(self, circumstances(matrix))
         chances = forecast.chance(matrix.to_numpy(), check_number("within_min", within_min))
         return pd.DataFrame(chances, index=matrix.origin_ids, columns=matrix.destination_ids)
@@ -201,8 +201,15 @@ def check_response(model: object) -> None:
         )
 
 
-def check_turnout(model: ResponseModel, turnout_min: float | None) -> None:
-    """Say where a matrix holds another turnout than the model expects of it."""
+def check_built_alike(model: ResponseModel, times: TravelTimes | Observations) -> None:
+    """Say where a matrix holds another turnout or off-road speed than the model expects of it."""
+    fitted_kmh = model._calls.off_road_kmh if model._calls else None
+    if fitted_kmh is not None and times.off_road_kmh not in (None, fitted_kmh):
+        warn(
+            f"The matrix has off_road_kmh={times.off_road_kmh:g}, and the response model was "
+            f"fitted with {fitted_kmh:g}. The shares will be wrong. Build both with the same."
+        )
+    turnout_min = times.turnout_min
     expected = model.evidence.turnout_min if model.evidence else 0.0
     if expected is not None and turnout_min not in (None, expected):
         warn(

@@ -30,6 +30,7 @@ class Observations:
     backdrop: Backdrop
     stations: int
     turnout_min: float | None
+    off_road_kmh: float | None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -79,7 +80,9 @@ def observe(times: TimesLike, response_min: Observed, *, fewest: int) -> Observa
         observed_min=_by_call(response_min, matrix.destination_ids),
     )
     layer = table[[]] if matrix.destinations is None else matrix.destinations
-    calls = Observations(table, layer, matrix.backdrop, matrix.shape[0], matrix.turnout_min)
+    calls = Observations(
+        table, layer, matrix.backdrop, matrix.shape[0], matrix.turnout_min, matrix.off_road_kmh
+    )
     usable = usable_calls(layer, calls["observed_min"], np.isfinite(calls["travel_min"]), fewest)
     return calls.subset(usable)
 

@@ -15,7 +15,7 @@ from data_pipeline.geodesy import WGS84, metric_crs
 from data_pipeline.read.vector.layers import LayerSource
 from data_pipeline.travel.times import TimesLike
 from geotool.response.times.fit import FEWEST_CALLS, PERIODS, cautions, clock_of, fit_calls
-from geotool.response.times.model import Forecast, ResponseModel, check_response, check_turnout
+from geotool.response.times.model import Forecast, ResponseModel, check_built_alike, check_response
 from geotool.response.times.observations import Observations, Observed, observe
 from geotool.results.validation import FEW_CALLS, Validation
 
@@ -65,7 +65,7 @@ def validate(
             f"The model counts with clock={model.clock!r}, and these calls with "
             f"{clock_of(calls)!r}. Pass clock={model.clock!r} to first_arrivals."
         )
-    check_turnout(model, calls.turnout_min)
+    check_built_alike(model, calls)
     check = _Check(model, calls, within_min)
     tables: dict[str, Any] = {}
     points = calls.geometry()

@@ -10,7 +10,8 @@ from data_pipeline.arrays import Bools, Floats
 from data_pipeline.errors import InputError, warn
 from data_pipeline.travel.times import TravelTimes
 from geotool.response.times.fit import explains_little
-from geotool.response.times.model import Forecast, ResponseModel, check_response, check_turnout
+from geotool.response.times.grid_sites import walk_cautions
+from geotool.response.times.model import Forecast, ResponseModel, check_built_alike, check_response
 from geotool.response.times.observations import circumstances
 from geotool.results.plan import Plan
 from geotool.results.words import percent
@@ -75,7 +76,7 @@ def with_response(
             f"{plan.model} plan lacks. Pass within_min, or evaluate its sites with response=."
         )
     demand, forecast = plan.demand, forecast_for(response, plan.times)
-    check_turnout(response, plan.times.turnout_min)
+    check_built_alike(response, plan.times)
     travel_min = demand.get("travel_min", demand["minutes"]).to_numpy(float)
     chance = forecast.chance(travel_min, within_min)
     demand = demand.assign(
@@ -110,6 +111,8 @@ def caveats(plan: ResponsePlan) -> list[str]:
     if evidence is None and plan.mode in ("fly", "walk"):
         found.append("The typical response is that of road vehicles. Fit one to your own calls.")
     travel_min, weights = plan.demand[["travel_min", "weight"]].to_numpy(float).T
+    if plan.optimised:
+        found += walk_cautions(plan.times, travel_min, weights)
     if evidence is None or not weights.any():
         return found
     longer = np.isfinite(travel_min) & (travel_min > evidence.longest_min)
