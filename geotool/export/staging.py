@@ -76,9 +76,9 @@ def _publish(stage: Path, folder: Path, inputs: Sequence[Path]) -> None:
     ours = {name for name, sums in old.items() if _has_checksum(folder / name, sums)} - read
     # Should we be killed half-way, the next run must know both versions of a file as ours.
     both = {name: old.get(name, []) + new.get(name, []) for name in (*old, *new)}
-    _write_record(stage / "both", both)
+    _write_record(stage.parent / "both", both)  # In the stage, a plan may have that name.
     _write_record(stage / RECORD, new)
-    (stage / "both").replace(folder / RECORD)
+    (stage.parent / "both").replace(folder / RECORD)
     kept = _swap(stage, folder, sorted(new, key=lambda name: name == "summary.json"), ours)
     _remove_stale(folder, ours - set(new))
     (stage / RECORD).replace(folder / RECORD)
