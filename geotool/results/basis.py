@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import pandas as pd
+
 from data_pipeline.travel.times import Mode
 
 Source = Literal["travel times", "borrowed model", "fitted model", "simulation"]
 
 _TIMES: dict[Mode | None, str] = {"drive": "driving", "fly": "flying", "walk": "walking"}
-_FLIGHT_CLOCK = "with start-up, take-off, cruise and landing"
+FLIGHT_CLOCK = "from the alarm, with start-up, take-off, cruise and landing"
+_LONGEST_LULL = pd.Timedelta(days=28)
 _SOURCES = {
     "borrowed model": "by a model borrowed from another city",
     "fitted model": "by a model fitted to calls",
@@ -57,5 +60,29 @@ class Basis:
         Returns:
             Words such as "by a model fitted to calls (2019), clock: from dispatch".
         """
-        clock = self.clock or (_FLIGHT_CLOCK if mode == "fly" and self.is_bare else None)
+        clock = self.clock or (FLIGHT_CLOCK if mode == "fly" and self.is_bare else None)
         return self.phrase(mode) + (f", clock: {clock}" if clock else "")
+
+
+def driving_clock(turnout_min: float) -> str:
+    """Say when bare driving times start, from the turnout that they hold."""
+    if turnout_min:
+        return f"from the alarm, with {turnout_min:g} min of turnout"
+    return "from leaving the base"
+
+
+def period_of_calls(times: pd.Series) -> str | None:
+    """Name the days of some calls: "2025", "March 2025", or the first and the last."""
+    days = pd.DatetimeIndex(times).dropna().tz_localize(None).normalize().unique().sort_values()
+    if days.empty:
+        return None
+    first, last = days[0], days[-1]
+    if len(days) == 1:
+        return f"{first:%Y-%m-%d}"
+    if (days[1:] - days[:-1]).max() > _LONGEST_LULL:  # Two Januaries are not a year.
+        return f"{len(days):,} days between {first:%Y-%m-%d} and {last:%Y-%m-%d}"
+    if first.year == last.year and first.is_year_start and last.is_year_end:
+        return f"{first:%Y}"
+    if (first.year, first.month, first.day) == (last.year, last.month, 1) and last.is_month_end:
+        return f"{first.month_name()} {first.year}"
+    return f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"

@@ -32,7 +32,8 @@ def comparison_title(plans: Mapping[str, Plan]) -> str:
     has_limit = last.within_min is not None or all(plan.limit_by_call for plan in every)
     same_limit = has_limit and len({plan.within_min for plan in every}) == 1
     expected = "expected " * all(not plan.basis.is_bare for plan in every)
-    clock = last.basis.clock if len({plan.basis.clock for plan in every}) == 1 else None
+    clocks = {plan.stated_basis.clock for plan in every}
+    clock = clocks.pop() if len(clocks) == 1 else None
     write: Callable[[float], str]
     if same_limit and aim not in ("mean_min", "max_min"):
         when = _in_time(every) if last.within_min is None else in_minutes(last.within_min, clock)

@@ -18,7 +18,7 @@ from data_pipeline.tails import mean_of_lowest
 from data_pipeline.travel.backdrop import Backdrop
 from geotool.results.plan import Plan
 from geotool.results.result import Result
-from geotool.results.words import amount, counted, in_scenario, percent
+from geotool.results.words import amount, clock_start, counted, in_scenario, percent
 
 # Nine draws of ten lie between these quantiles.
 LOW, HIGH = 0.05, 0.95
@@ -102,7 +102,8 @@ class EarthquakeRisk(Result):
         return (
             f"On average {cut_off} {self.demand_label} are cut off, and "
             f"{percent(figures['covered_share'])} of all are reached within "
-            f"{self.within_min:g} minutes{in_scenario(self.scenario)}"
+            f"{self.within_min:g} minutes{clock_start(self.basis.clock)}"
+            f"{in_scenario(self.scenario)}"
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -143,7 +144,7 @@ class DrawnPlan(Plan):
         case += self._scenarios() + self._against_existing()
         return (
             f"{subject} {percent(share)} of {self.demand_label} within {self.within_min:g} "
-            f"minutes {case}, on bare driving times"
+            f"minutes{clock_start(self.basis.clock)} {case}, on bare driving times"
         )
 
 

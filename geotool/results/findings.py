@@ -38,7 +38,7 @@ def roads_phrase(plan: Plan) -> str:
 
 def basis_note(plan: Plan) -> str:
     """Say what the minutes rest on, for a line under a title."""
-    return heading(plan.basis.describe(plan.mode))
+    return heading(plan.stated_basis.describe(plan.mode))
 
 
 def outcome(plan: Plan) -> str:
@@ -107,7 +107,8 @@ def map_subtitle(plan: Plan) -> str:
     average = f"mean {plan.measure} {mean:.1f} min" if mean and plan.within_min else ""
     if average and plan.left_out_share:
         average += f" among those reached ({percent(1 - plan.left_out_share)})"
-    basis = plan.basis.describe(plan.mode) if plan.basis.clock or plan.basis.period else ""
+    stated = plan.stated_basis
+    basis = stated.describe(plan.mode) if stated.clock or stated.period else ""
     proof = proof_of(plan) or "an evaluation of given bases"
     parts = setting(plan), basis, _changes(plan), _left_out(plan), average, proof
     return joined(*map(heading, parts))

@@ -4,14 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 from scipy.special import stdtrit
 
 from data_pipeline.errors import InputError
+from geotool.results.basis import period_of_calls
 from geotool.results.result import Result
-from geotool.results.words import counted, in_minutes, in_scenario, percent, quoted
+from geotool.results.words import (
+    calls_of,
+    clock_start,
+    counted,
+    in_minutes,
+    in_scenario,
+    percent,
+    quoted,
+)
 
 ALWAYS = "at all hours"
 
@@ -98,8 +108,14 @@ class FleetRun(Result):
         table = pd.DataFrame({**columns, "low": change - margin, "high": change + margin})
         return table.rename_axis("measure")
 
+    @cached_property
+    def period(self) -> str | None:
+        """When the calls were made, in words."""
+        return period_of_calls(self.calls["time"])
+
     def summary(self) -> dict[str, Any]:
-        figures = {"model": self.model, "basis": self.basis.describe(), **self.figures}
+        basis = replace(self.basis, period=self.period).describe()
+        figures = {"model": self.model, "basis": basis, **self.figures}
         if (differences := self.differences) is not None:
             change = differences.loc["covered_share"]
             keys = {"baseline": "baseline_share", "difference": "gain_share"}
@@ -116,16 +132,24 @@ class FleetRun(Result):
                 "The fleet is too small for its calls: in simulation the queue keeps growing, "
                 f"and {figures['backlog']:,.0f} are waiting at the last call"
             )
-        within_min = figures["within_min"]
-        when = "in time" if within_min is None else in_minutes(within_min, self.basis.clock)
-        when += in_scenario(self.backdrop.roads.scenario if self.backdrop.roads else None)
+        roads = self.backdrop.roads
+        when = self._in_time() + in_scenario(roads.scenario if roads else None)
         against = ""
         if self.baseline is not None and not self.baseline.figures["overloaded"]:
             against = (
                 f", against {percent(self.baseline.figures['covered_share'])} for {self._against}"
             )
         share = percent(figures["covered_share"])
-        return f"In simulation, {self._subject()} {share} of calls {when}{against}"
+        claim = f"{self._subject()} {share} of calls {when}{against}"
+        return f"In simulation, {claim}{calls_of(self.period)}"
+
+    def _in_time(self) -> str:
+        if (within_min := self.figures["within_min"]) is not None:
+            return in_minutes(within_min, self.basis.clock)
+        if self.by_priority is None:
+            return "in time"
+        limits = " or ".join(f"{at:g}" for at in sorted(set(self.by_priority["within_min"])))
+        return f"in time ({limits} minutes{clock_start(self.basis.clock)}, by priority)"
 
     def _subject(self) -> str:
         count: int = self.figures["vehicles"]

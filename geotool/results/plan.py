@@ -1,7 +1,7 @@
 """Plan: where the bases stand, whom they serve, and how close to the best that is proven to be."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -10,8 +10,9 @@ import pandas as pd
 
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.travel.times import TravelTimes
+from geotool.results.basis import FLIGHT_CLOCK, Basis, driving_clock
 from geotool.results.result import PROVEN_GAP, Result, relative_gap
-from geotool.results.words import counted, in_minutes, in_scenario, percent, quoted
+from geotool.results.words import clock_start, counted, in_minutes, in_scenario, percent, quoted
 
 _MOST_NAMED = 3
 
@@ -95,6 +96,16 @@ class Plan(Result):
     def cut_off_min(self) -> float | None:
         """The matrix's cut-off, beyond which a long trip cannot be told from none."""
         return None if self.times is None else self.times.max_min
+
+    @property
+    def stated_basis(self) -> Basis:
+        """Its `basis`, with the clock that its matrix tells where that has none."""
+        basis, turnout_min = self.basis, None if self.times is None else self.times.turnout_min
+        if basis.clock or not basis.is_bare:
+            return basis
+        if self.mode == "fly":
+            return replace(basis, clock=FLIGHT_CLOCK)
+        return basis if turnout_min is None else replace(basis, clock=driving_clock(turnout_min))
 
     @cached_property
     def has_chances(self) -> bool:
@@ -204,7 +215,7 @@ class Plan(Result):
         keys = ("model", "status", "objective", "bound", "gap", "sites", "vehicle", "scenario")
         keys_of_demand = ("within_min", "cut_off_min", "demand_label")
         stated = {key: getattr(self, key) for key in (*keys, *keys_of_demand)}
-        basis = self.basis.describe(self.mode)
+        basis = self.stated_basis.describe(self.mode)
         return {**stated, "basis": basis, **self.totals._asdict(), **self.figures}
 
     def finding(self) -> str:
@@ -247,9 +258,11 @@ class Plan(Result):
         times = f"in {mean} minutes on average, {worst} at worst"
         if aim == "max_min":
             times = f"in {worst} minutes at worst, {mean} on average"
+        clock = self.stated_basis.clock
         if self.within_min is None:
+            times += f",{clock_start(clock)}" if clock else ""
             return f"{subject} {reach} {share} of {label} {times}{where}"
-        limit = in_minutes(self.within_min, self.basis.clock)
+        limit = in_minutes(self.within_min, clock)
         if aim in ("mean_min", "max_min"):
             reached = percent(1 - totals.unreached_share)
             return f"{subject} {reach} {reached} of {label} {times}, and {share} {limit}{where}"

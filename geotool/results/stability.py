@@ -79,7 +79,9 @@ class Stability(Result):
         has_today = len(stays) < len(self.plan.sites) or "closed_bases" in self.plan.extra_tables
         gains = f"gains {gain:.1f} points" if has_today else f"covers {gain:.1f}%"
         plan, alone = self.plan, ""
-        limit = f" {in_minutes(plan.within_min, plan.basis.clock)}" if plan.within_min else ""
+        limit = (
+            f" {in_minutes(plan.within_min, plan.stated_basis.clock)}" if plan.within_min else ""
+        )
         if self.by_period is not None:
             count, agree = len(self.by_period), len(self.by_period) - len(self.differing_periods)
             word = "and in" if agree == count else "but in only" if agree else "but in"

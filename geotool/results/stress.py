@@ -17,6 +17,7 @@ from geotool.results.words import percent, quoted
 
 _VERBS = {"stabilized": "stabilises", "admitted": "admits"}
 _RESAMPLES = 4000
+_NOT_STATED = "not stated"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,6 +33,7 @@ class StressTest(Result):
         vehicles: How many each plan has.
         confidence: The level of the intervals.
         damage: The damage in force, in words.
+        scenario: Its name in a study.
         placed_by: What decides where the casualties lie.
         reported_over_min: How long the casualties take to be reported.
     """
@@ -41,7 +43,8 @@ class StressTest(Result):
     vehicles: Mapping[str, int]
     confidence: float
     model: str = "stress_test"
-    damage: str = "not stated"
+    damage: str = _NOT_STATED
+    scenario: str | None = None
     placed_by: str = "population"
     reported_over_min: float = 0.0
     _until: str
@@ -141,6 +144,7 @@ class StressTest(Result):
             "best": self.best,
             "established": self.established,
             "damage": self.damage,
+            "scenario": self.scenario,
             "placed_by": self.placed_by,
             "reported_over_min": self.reported_over_min,
             "draws": int(self.draws["draw"].nunique()),
@@ -153,7 +157,7 @@ class StressTest(Result):
     def finding(self) -> str:
         best, *others = self.ranking
         tables = self._by_plan()
-        setting = f"In {len(tables[best])} simulated earthquakes"
+        setting = f"In {len(tables[best])} simulated earthquakes{self._damage_in_brief()}"
         setting += ", with unequal fleets" * (len(set(self.vehicles.values())) > 1)
         minutes = tables[best]["weighted_min"].mean()
         if math.isnan(minutes):
@@ -169,6 +173,14 @@ class StressTest(Result):
         if lost and others and percent(shares[0]) == percent(shares[1]):
             lost = f"; with either, {percent(shares[0])} reach no hospital"
         return f"{setting}, {quoted(best)} {claim}{lost}"
+
+    def _damage_in_brief(self) -> str:
+        if self.scenario:
+            return f" of the scenario {quoted(self.scenario)}"
+        if self.damage == _NOT_STATED:
+            return ""
+        speed, *others = self.damage.split("; ")
+        return f" ({self.damage})" if len(others) < 2 else f" ({speed}, among other damage)"
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {

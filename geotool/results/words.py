@@ -71,6 +71,11 @@ def clock_start(clock: str | None) -> str:
     return f" {clock.split(',')[0]}" if clock else ""
 
 
+def calls_of(period: str | None) -> str:
+    """Write "; calls of 2025" to end a claim, or nothing."""
+    return f"; calls of {period}" if period else ""
+
+
 def round_down(number: float, steps: Sequence[float] = (1, 2, 5)) -> float:
     """Give the largest round number that is no larger than this one."""
     power = 10.0 ** math.floor(math.log10(number))

@@ -254,7 +254,7 @@ def _reported(
     return DrawnPlan(
         model=model.__name__,
         mode="drive",
-        basis=Basis(source="simulation"),
+        basis=Basis("simulation", risk.basis.clock),
         objective=objective,
         bound=objective if given else chosen.bound,
         bases=chosen.bases.assign(load=usual.bases["load"]),

@@ -151,9 +151,6 @@ class FleetView(View[FleetRun]):
             caveats.append(
                 f"The fleet simulation assumes {', '.join(assumed)}; a log of responses would tell."
             )
-        if self.result.figures["within_min"] is None and self.result.by_priority is not None:
-            limits = " or ".join(f"{at:g}" for at in self.result.by_priority["within_min"].unique())
-            caveats.append(f"The fleet's limit is {limits} minutes from the call, by priority.")
         if isinstance(self.result, FleetPlan):
             caveats.append(
                 "One vehicle answers each call. Second crews, cancelled runs and breaks need more."

@@ -24,6 +24,7 @@ from data_pipeline.travel.backdrop import Backdrop
 from data_pipeline.travel.drive.draws import Damage, NearestDrives, Scenario, draw_seeds, over_draws
 from geotool.response.earthquake.assumptions import assumptions, with_other_class
 from geotool.response.earthquake.inputs import Inputs, named_points, read_inputs
+from geotool.results.basis import Basis, driving_clock
 from geotool.results.declaration import Declaration
 from geotool.results.earthquake import HIGH, LOW, EarthquakeRisk
 from geotool.results.plan import Plan
@@ -120,6 +121,7 @@ def earthquake_risk(
     return EarthquakeRisk(
         model="earthquake_risk",
         mode="drive",
+        basis=Basis(clock=driving_clock(inputs.drives.turnout_min)),
         bases=named_points(inputs.bases.layer).assign(failed_chance=mean["failed"]),
         demand=gpd.GeoDataFrame(
             {

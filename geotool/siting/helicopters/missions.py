@@ -11,7 +11,7 @@ import pandas as pd
 from data_pipeline.arrays import Floats, Ints
 from data_pipeline.read.vector.layers import LayerSource, read_layer
 from data_pipeline.travel.backdrop import Backdrop
-from geotool.results.basis import Basis
+from geotool.results.basis import Basis, period_of_calls
 from geotool.siting.helicopters.calls import Calls
 from geotool.siting.helicopters.mission_rules import CLOCKS, MissionRules
 from geotool.siting.helicopters.plan import HelicopterPlan
@@ -139,7 +139,7 @@ class Operation:
             figures={**figures, **self._totals(bases)},
             extra_tables=extra_tables or {},
             backdrop=backdrop,
-            basis=Basis(clock=CLOCKS[self.rules.clock]),
+            basis=Basis(clock=CLOCKS[self.rules.clock], period=period_of_calls(missions["time"])),
         )
 
     def _totals(self, bases: pd.DataFrame) -> dict[str, Any]:

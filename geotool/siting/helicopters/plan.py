@@ -7,7 +7,7 @@ import pandas as pd
 
 from data_pipeline.travel.times import Mode
 from geotool.results.plan import Plan
-from geotool.results.words import clock_start, counted, percent
+from geotool.results.words import calls_of, clock_start, counted, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,6 +44,7 @@ class HelicopterPlan(Plan):
         ]
         share = f"{percent(summary['covered_share'])} of {calls}"
         clock = clock_start(self.basis.clock)
+        how += calls_of(self.basis.period)
         return f"{subject} {share} in time ({' and '.join(limits)} minutes{clock}), {how}"
 
     def notes(self) -> list[str]:

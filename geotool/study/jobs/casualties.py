@@ -185,5 +185,5 @@ class StressJob(CasualtyJob, inputs="plans and casualties"):
             client=self.workspace.travel.client,
             **self.settings(chain(*plans.values())),
         )
-        result: Result = replace(test, backdrop=self.layers.backdrop())
+        result: Result = replace(test, scenario=self.scenario, backdrop=self.layers.backdrop())
         return result

@@ -111,7 +111,7 @@ def test_every_call_that_is_not_served_has_a_reason():
     finding = (
         "reaches 20% of 5 calls in time (red within 30 minutes from the call), sent call by call"
     )
-    assert plan.finding() == f"1 helicopter {finding}"
+    assert plan.finding() == f"1 helicopter {finding}; calls of 2025-03-01"
 
 
 def test_calls_with_no_severity_count_as_red_with_a_warning():

@@ -106,7 +106,9 @@ def test_roads_recover_by_the_steps_of_the_speed_factor(stress):
     ],
 )
 def test_the_damage_in_force_is_stated(stress, damage, words):
-    assert stress({"a": at(0)}, damage=damage, draws=2).summary()["damage"] == words
+    test = stress({"a": at(0)}, damage=damage, draws=2)
+    assert test.summary()["damage"] == words
+    assert test.finding().startswith(f"In 2 simulated earthquakes ({words}), ")
 
 
 def test_incidents_are_not_taken_for_people(stress, roads):  # noqa: F811

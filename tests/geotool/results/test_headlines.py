@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from geotool.results.basis import Basis
+from data_pipeline.travel.times import as_travel_times
+from geotool.results.basis import Basis, period_of_calls
 from geotool.results.comparing import comparison_title
 from geotool.results.declaration import Declaration
 from geotool.results.findings import explain, map_subtitle
@@ -22,6 +24,40 @@ def test_a_figure_from_bare_driving_times_says_so():
     plan = strip(mode="drive")
     assert plan.finding() == "2 bases reach 70% of people within 8 minutes, on bare driving times"
     assert plan.summary()["basis"] == "on bare driving times"
+
+
+@pytest.mark.parametrize(
+    ("mode", "turnout_min", "start", "detail"),
+    [
+        ("drive", 0, "from leaving the base", ""),
+        ("drive", 1.5, "from the alarm", ", with 1.5 min of turnout"),
+        ("fly", None, "from the alarm", ", with start-up"),
+    ],
+)
+def test_bare_times_say_where_their_clock_starts(mode, turnout_min, start, detail):
+    plan = strip(times=replace(as_travel_times([[1]]), mode=mode, turnout_min=turnout_min))
+    assert f"within 8 minutes {start}, on bare" in plan.finding()
+    assert f"clock: {start}{detail}" in map_subtitle(plan)
+    assert f"8 minutes {start} stays" in comparison_title({"a": plan, "b": plan})
+    assert f"at worst, {start}" in replace(plan, within_min=None).finding()
+
+
+@pytest.mark.parametrize(
+    ("spans", "words"),
+    [
+        ([("2025-01-01", "2025-12-31")], "2025"),
+        ([("2024-02-01", "2024-02-29")], "February 2024"),
+        ([("2025-01-01", "2025-02-28")], "2025-01-01 to 2025-02-28"),
+        ([("2025-03-04", "2025-03-04")], "2025-03-04"),
+        (
+            [("2025-01-01", "2025-01-07"), ("2025-12-29", "2025-12-31")],
+            "10 days between 2025-01-01 and 2025-12-31",
+        ),
+    ],
+)
+def test_a_period_is_named_briefly_and_a_broken_one_by_its_days(spans, words):
+    days = pd.concat(pd.Series(pd.date_range(*span, tz="Asia/Tokyo")) for span in spans)
+    assert period_of_calls(days) == words
 
 
 def test_a_headline_names_its_scenario():

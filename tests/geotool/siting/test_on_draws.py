@@ -162,6 +162,7 @@ def test_a_plan_says_what_the_existing_bases_reach(tmp_path, change):
     plan = site_on_draws(roads, places, places, "people", existing=["n"], **options, **change)
     assert plan.summary()["existing_share"] == pytest.approx(150 / 1260)
     assert "(11.9% from the existing ones)" in plan.finding()
+    assert "within 9 minutes from leaving the base" in plan.finding()
 
 
 def test_districts_on_draws_have_their_change_and_the_mean_its_share():

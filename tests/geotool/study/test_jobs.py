@@ -105,6 +105,7 @@ def test_a_schedules_own_table_is_found_beside_the_study(valley, plan):
 def test_a_stress_test_draws_for_each_plan(plan):
     test = plan("stress_test", 'plans = ["one"]\ncasualties = 2\ndraws = 3\nscenario = "quake"')
     assert len(test.draws) == 3
+    assert "earthquakes of the scenario 'quake'" in test.finding()
 
 
 def test_check_names_the_vehicle_keys_that_a_model_does_not_use(valley, plan):

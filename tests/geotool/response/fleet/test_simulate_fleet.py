@@ -82,6 +82,7 @@ def test_the_queue_goes_by_priority_and_then_by_age():
     run = simulate(calls, at(0), priorities={"green": 9, "red": 20})
     assert run.calls["wait_min"].tolist() == [0, 9, 18, 27]
     assert run.by_priority["covered_share"].to_dict() == {"green": 1, "red": 0.5}
+    assert "in time (9 or 20 minutes from the call, by priority)" in run.finding()
 
 
 def test_priorities_with_no_order_are_reported_but_share_a_queue():
