@@ -8,6 +8,7 @@ from data_pipeline.travel.backdrop import Backdrop
 from geotool.export.content.layers import has_places
 from geotool.results.words import shortened
 
+IN_A_SENTENCE = 80
 _NEAR_KM = 3
 
 
@@ -32,10 +33,10 @@ def with_position(points: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return points.assign(latitude=lonlat[:, 1], longitude=lonlat[:, 0])
 
 
-def full_names(points: gpd.GeoDataFrame) -> list[str]:
-    """Name labelled points in a chart: "B1 CG-1, Aixovall"."""
+def full_names(points: gpd.GeoDataFrame, most: int = 24) -> list[str]:
+    """Name labelled points, by default briefly enough for a chart: "B1 CG-1, Aixovall"."""
     rows = zip(points["label"], points["name"], points["near"].fillna(""), strict=True)
     return [
-        f"{label.split()[0]} {shortened(name, 24)}, {near}".rstrip(", ")
+        f"{label.split()[0]} {shortened(name, most)}, {near}".rstrip(", ")
         for label, name, near in rows
     ]

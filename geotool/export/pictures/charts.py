@@ -137,7 +137,10 @@ def plot_minutes(
         lines += axes.plot(x, y, drawstyle=steps, color=colour, linewidth=2, linestyle=dash)
     for limit in limits:
         axes.axvline(limit, color=palette.MUTED, linewidth=0.8, linestyle=(0, (3, 2)))
-        _note(axes, f"{limit:g} min", limit, 1.02, (0, 3))
+        # The labels of two limits that lie close part to either side.
+        near = [other for other in limits if 0 < abs(other - limit) < 0.15 * end]
+        side = "center" if not near else "right" if limit < min(near) else "left"
+        _note(axes, f"{limit:g} min", limit, 1.02, (0, 3), ha=side)
     if len(named) > 1:
         names = [plain(shortened(heading(name), 40)) for name in named]
         axes.legend(lines, names, loc="lower right", frameon=True, edgecolor="none")

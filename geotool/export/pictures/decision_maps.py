@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -106,13 +107,18 @@ def leeway(area: pd.Series) -> str:
         return (
             f"The next best site loses {_points(points)} points" if points > 0 else "No other site"
         )
-    if area["worst_loss_share"] <= 0.01:  # Then even a useless site is within a point.
+    if _all_within_a_point(area):
         best, worst = (100 * area[f"{which}_loss_share"] for which in ("next_best", "worst"))
-        return f"The next best site loses {_points(best)} points, the worst only {_points(worst)}"
+        return f"The next best site loses {_points(best)} points, the worst {_points(worst)}"
     others = counted(int(area["alternatives"]), "other site")
     km = area["farthest_km"]
     away = f"{km:.1f} km" if km >= 0.95 else f"{10 * math.ceil(100 * km)} m"
     return f"{others} within a point, up to {away} away"
+
+
+def _all_within_a_point(area: pd.Series) -> bool:
+    """Whether the base adds so little that even a useless site is within a point of it."""
+    return bool(area["worst_loss_share"] <= 0.01)
 
 
 def _points(loss: float) -> str:
@@ -126,13 +132,21 @@ def _substitutes_map(view: PlanContent) -> Figure:
     areas = hardest.head(MOST_PANELS)
     areas = areas.iloc[np.argsort(bases["number"].loc[areas["base"]].to_numpy())]
     whole, panels = frame_results([view]), []
-    assert has_places(substitutes) and has_places(areas)
+    assert has_places(substitutes) and has_places(areas) and has_places(bases)
     theme, xy = view.theme("substitutes", substitutes), whole.middles(substitutes)
     for at, (_, area) in enumerate(areas.iterrows()):
         ring, own = areas.iloc[[at]], (substitutes["base"] == area["base"]).to_numpy()
-        frame = whole.closer(whole.project(ring), 0.5, 0.18)
+        shown = whole.project(ring)
+        if _all_within_a_point(area):  # The ring is then the whole region: show the best sites.
+            loss = np.where(own, substitutes["loss"], np.inf)
+            best = loss <= max(area["worst_loss_share"] / 4, area["next_best_loss_share"])
+            site = whole.middles(bases.loc[[area["base"]]])
+            shown = np.asarray(shapely.points(np.r_[xy[best], site]))
+        frame = whole.closer(shown, 0.5, 0.18)
         in_view = own & frame.shaped(1.5).shaped(1).contains(xy)
         tables = {"substitutes": substitutes[in_view], "near_best": ring, "bases": bases}
+        if _all_within_a_point(area):
+            del tables["near_best"]
         layers = layers_of(view, whole, tables, surroundings=GROUND)
         if "substitutes" in layers:
             sized = _sized(theme, int((own & frame.contains(xy)).sum()))
@@ -174,8 +188,9 @@ def _districts_map(view: PlanContent) -> Figure:
     if len(known):
         when = "in time" if plan.within_min is None else f"within {plan.within_min:g} minutes"
         worst = known.iloc[0]
+        name = "number " * str(worst["name"]).isdigit() + shortened(worst["name"])
         title = (
-            f"The worst served district is {shortened(worst['name'])}: "
+            f"The worst served district is {name}: "
             f"{percent(worst['covered_share'])} of {plan.demand_label} {outcome(plan)} {when}"
         )
         if "weight" in known:

@@ -218,7 +218,8 @@ def _panel_key(panel: Panel, axes: Axes) -> dict[str, Any]:
         "name": heading(panel.name),
         "caption": panel.caption,
         "entries": legend.key_entries(panel.layers),
-        "note": joined(*scales, across),
+        "scale": joined(*scales),
+        "across": across,
     }
 
 

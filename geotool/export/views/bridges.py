@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from data_pipeline.geodesy import as_points
-from geotool.export.content.ranked import full_names, with_labels, with_position
+from geotool.export.content.ranked import IN_A_SENTENCE, full_names, with_labels, with_position
 from geotool.export.content.view import View
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.risk_charts import plot_ranking
@@ -76,8 +76,9 @@ class BridgeView(View[BridgeRanking]):
             column, axis = "added_weight_min", f"Minutes added, summed over all {label}"
         bars = {"On average in the draws": worst[self._prefix + column]} if self._prefix else {}
         bars["If it alone closes"] = worst[column]
-        names = full_names(gpd.GeoDataFrame(self.tables["worst_bridges"]))
-        title = f"The structures whose loss costs most, led by {names[0]}"
+        points = gpd.GeoDataFrame(self.tables["worst_bridges"])
+        names, first = full_names(points), full_names(points, IN_A_SENTENCE)[0]
+        title = f"The structures whose loss costs most, led by {first}"
         return {**pictures, "ranking": plot_ranking(title, self.subtitle(), names, bars, axis)}
 
     def theme(self, name: str, table: pd.DataFrame) -> Theme:
@@ -106,7 +107,7 @@ class BridgeView(View[BridgeRanking]):
         worst = self.tables.get("worst_bridges")
         if worst is None or not worst["strengthen"].any():
             return [sole]
-        names = full_names(gpd.GeoDataFrame(worst[worst["strengthen"]]))
+        names = full_names(gpd.GeoDataFrame(worst[worst["strengthen"]]), IN_A_SENTENCE)
         return [
             f"To strengthen: {'; '.join(names)}.",
             "They were chosen together on other draws, and are taken never to fail.",

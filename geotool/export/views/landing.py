@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geotool.export.content.ranked import full_names, with_labels, with_position
+from geotool.export.content.ranked import IN_A_SENTENCE, full_names, with_labels, with_position
 from geotool.export.content.view import View
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.risk_charts import plot_ranking
@@ -84,7 +84,7 @@ class ShortlistView(View[LandingShortlist]):
 
     def sentences(self) -> list[str]:
         figures, label = self.result.summary(), self.result.demand_label
-        names = full_names(gpd.GeoDataFrame(self.tables["shortlist"]))
+        names = full_names(gpd.GeoDataFrame(self.tables["shortlist"]), IN_A_SENTENCE)
         walks = "follow paths" if figures["on_paths"] else "are straight lines, also across rivers"
         return [
             f"On average {about(figures['need_weight'])} {label} are in need, and "

@@ -11,6 +11,7 @@ from geotool.export.content.plan_view import PlanContent
 from geotool.export.content.view import View
 from geotool.export.pictures.decision_maps import leeway
 from geotool.results.comparing import comparison_title
+from geotool.results.earthquake import EarthquakeRisk
 from geotool.results.findings import basis_note, mean_min, outcome, roads_phrase
 from geotool.results.plan import Plan
 from geotool.results.words import amount, counted, heading, joined, percent, quoted, shortened
@@ -109,6 +110,8 @@ def _about_plan(view: PlanContent) -> dict[str, Any]:
             heading(plan.vehicle or ""),
             heading(roads_phrase(plan) or ("normal roads" if plan.mode == "drive" else "")),
             basis_note(plan),
+            "The log does not say when its minutes start"
+            * (plan.basis.source == "fitted model" and not plan.basis.clock),
         ),
         "sentences": plan.notes(),
         "figures": _figures(plan, before),
@@ -226,6 +229,31 @@ def _other_changes(view: PlanContent) -> list[str]:
     return [text] * bool(changes)
 
 
+def _same_sites(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    return set(map(str, one.index)) == set(map(str, other.index))
+
+
+def _with_other_bases(view: View[Any], lead: View[Any]) -> str:
+    """Keep an earthquake's toll from being taken for that of the recommended plan."""
+    risk = view.result
+    if not isinstance(risk, EarthquakeRisk) or not isinstance(lead, PlanContent):
+        return ""
+    if _same_sites(risk.bases, lead.result.bases):
+        return ""
+    if _same_sites(risk.bases, _moves(lead)[1]):
+        return ", with the existing bases alone"
+    return ", with other bases than these"
+
+
+def _in_a_scenario(name: str, plan: Plan, lead: Plan) -> str:
+    """Give another plan's finding, and say if its sites are not those of the first page."""
+    subject = f"the plan {quoted(name)}"
+    subject += "" if _same_sites(plan.bases, lead.bases) else ", with other sites"
+    if roads_phrase(plan) not in plan.finding():
+        subject = f"{roads_phrase(plan)}, {subject}"
+    return f"{subject[0].upper()}{subject[1:]}: {plan.finding()}."
+
+
 def _caveats(collection: Collection) -> list[str]:
     """The lead result's own come first, then what the checks and the tests of the plans found."""
     views = collection.views
@@ -240,10 +268,12 @@ def _caveats(collection: Collection) -> list[str]:
             )
     for view in views.values():
         if view is not lead and view.first_page:
-            lines += [f"{view.result.finding()}."] * (view.first_page == "uncertainty")
             # The limits of other results stand with them under Findings. A check's are the lead's,
-            # and a number of vehicles must not be read without them.
-            lines += view.caveats() if _is_planned_fleet(view) else []
+            # and a number of vehicles must not be read without them, however the list is cut.
+            if view.first_page == "uncertainty":
+                limits = view.caveats() if _is_planned_fleet(view) else []
+                finding = f"{view.result.finding()}{_with_other_bases(view, lead)}."
+                lines.append(" ".join([finding, *limits]))
             if view.first_page == "check":
                 # It may say what the lead said, and with figures.
                 openings = {tuple(line.split()[:4]) for line in view.caveats()}
@@ -252,9 +282,7 @@ def _caveats(collection: Collection) -> list[str]:
     if isinstance(lead, PlanContent) and not lead.result.scenario:
         asked = (lead.result.demand_label, lead.result.vehicle)
         lines += [
-            f"The plan {quoted(name)}: {plan.finding()}."
-            if roads_phrase(plan) in plan.finding()
-            else f"{heading(roads_phrase(plan))}, the plan {quoted(name)}: {plan.finding()}."
+            _in_a_scenario(name, plan, lead.result)
             for name, view in views.items()
             if isinstance(plan := view.result, Plan)
             and plan.scenario

@@ -27,11 +27,12 @@ from geotool.export.web.paging import pages_of, printed_height
 from geotool.export.web.webmap import png_url, report_map, templates
 from geotool.results.findings import basis_note, mean_min, setting
 from geotool.results.result import shown_figures
-from geotool.results.words import amount, figure, heading, joined, percent
+from geotool.results.words import amount, figure, heading, joined, percent, quoted
 
 REPORT = "report.html"
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_DISTRICTS = 60, 16, 15
+_LEAST_CHANGE = 0.0005  # Less is written as 0.0 points.
 # These are on the maps, and too long to read as tables.
 _NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "near_best")
 _DISTRICT_COLUMNS = {
@@ -115,8 +116,22 @@ def _picture(png: Png) -> dict[str, Any]:
         "height": height,
         "dpi": DPI,
         "upright": len((png.key or {}).get("panels", ())) == 1 and height > 0.8 * width,
+        "abreast": _one_key((png.key or {}).get("panels", ())),
         "printed": printed_height(width / DPI, height / DPI),
     }
+
+
+def _one_key(panels: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Merge the legends of maps that stand side by side, with a share from each."""
+    merged: dict[str, dict[str, Any]] = {}
+    for place, panel in enumerate(panels if len(panels) > 1 else ()):
+        for entry in panel["entries"]:
+            shares = merged.setdefault(entry["label"], {**entry, "shares": {}})["shares"]
+            shares[place] = entry["share"]
+    for entry in merged.values():
+        shares = [entry["shares"].get(place, "0.0%") for place in range(len(panels))]
+        entry["share"] = " | ".join(shares) if entry["share"] else ""
+    return sorted(merged.values(), key=lambda entry: not entry["share"])
 
 
 def _opening_height(first: Mapping[str, Any] | None, picture: Mapping[str, Any] | None) -> float:
@@ -180,12 +195,24 @@ def _topics(
 
 
 def _districts_note(table: pd.DataFrame | None) -> str:
-    if table is None or "cut_off_share" not in table:
+    if table is None:
         return ""
-    return (
-        "The shares are means over the draws. There is no 90th percentile, since the draws keep "
-        "only whether each place is in time, and its mean minutes."
-    )
+    notes = []
+    if "covered_share_change" in table:
+        # The table shows only the worst served, which may not be those that change.
+        change = table.set_index("name")["covered_share_change"]
+        for verb, size in ("gain", change), ("lose", -change):
+            if count := int((size >= _LEAST_CHANGE).sum()):
+                notes.append(
+                    f"Districts that {verb}: {count} of {len(change)}, "
+                    f"led by {quoted(size.idxmax())} with {100 * size.max():.1f} points."
+                )
+    if "cut_off_share" in table:
+        notes.append(
+            "The shares are means over the draws. There is no 90th percentile, since the draws "
+            "keep only whether each place is in time, and its mean minutes."
+        )
+    return " ".join(notes)
 
 
 def _districts(table: pd.DataFrame | None) -> dict[str, Any] | None:
@@ -242,8 +269,8 @@ def _contents(
 def _table(
     name: str, table: pd.DataFrame, phrases: Mapping[str, str] | None = None, most: int = _MOST_ROWS
 ) -> dict[str, Any]:
-    """Show the start of a table. In one that compares plans, the status is left to the findings."""
-    hidden = ["sites", *(["status", "bound", "gap"] if "plan" in table else [])]
+    """Show the start of a table. A plan's basis, and among several its status, are in Findings."""
+    hidden = ["sites", "basis", *(["status", "bound", "gap"] if "plan" in table else [])]
     shown = table.dropna(axis="columns", how="all").drop(columns=hidden, errors="ignore")
     if "id" in shown and "name" not in shown and shown["id"].tolist() == list(range(len(shown))):
         shown = shown.drop(columns="id")  # It only counts the rows.

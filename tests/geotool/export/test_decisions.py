@@ -169,7 +169,60 @@ def test_a_base_that_adds_under_a_point_is_not_said_to_do_as_well_anywhere():
     columns = {"base": "01", "loss": [0.001, 0.007], "near_best": True}
     substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
     area = PlanContent(strip(extra_tables={"substitutes": substitutes})).tables["near_best"].iloc[0]
-    assert leeway(area) == "The next best site loses 0.1 points, the worst only 0.7"
+    assert leeway(area) == "The next best site loses 0.1 points, the worst 0.7"
+
+
+def test_where_all_sites_are_within_a_point_the_map_closes_in_on_the_best():
+    places = shapely.points(WEST_M + np.array([3000, 500, 5500]), 500)
+    columns = {"base": "01", "loss": [0.001, 0.007, 0.007], "near_best": True}
+    substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
+    view = PlanContent(strip(extra_tables={"substitutes": substitutes}))
+    figure = decision_maps(view)["substitutes"]
+    assert np.ptp(figure.axes[0].get_xlim()) < 2000  # The base is 500 m from the best site.
+    assert "Area within 1 point" not in texts(figure)
+
+
+def test_another_scenarios_plan_is_not_taken_for_the_recommended_sites(tmp_path):
+    plans = {
+        "both": undrawn(strip()),
+        "same": undrawn(strip(scenario="flood")),
+        "moved": undrawn(strip(["West"], scenario="flood")),
+    }
+    page = first_page(export_results(plans, tmp_path, recommend="both"))
+    assert "The plan 'same': 2 bases" in page
+    assert "The plan 'moved', with other sites: 1 base" in page
+
+
+def test_a_plan_may_be_called_both(tmp_path):
+    assert (export_results({"both": undrawn(strip())}, tmp_path) / "both/bases.geojson").exists()
+
+
+def test_the_first_page_says_when_a_log_has_no_clock(tmp_path):
+    for clock, says_so in (None, True), ("from dispatch", False):
+        plan = undrawn(strip(basis=Basis("fitted model", clock)))
+        page = first_page(export_results({"plan": plan}, tmp_path / str(says_so)))
+        assert ("does not say when its minutes start" in page) == says_so
+
+
+def test_districts_that_change_are_named_though_they_are_not_the_worst(tmp_path):
+    thirds = shapely.box(WEST_M + np.arange(3) * 2000, 0, WEST_M + np.arange(1, 4) * 2000, 1000)
+    columns = {"name": ["A", "B", "C"], "covered_share": [0.1, 0.8, 0.9]}
+    districts = gpd.GeoDataFrame(columns, geometry=thirds, crs=UTM)
+    districts["covered_share_change"] = [0, -0.02, 0.15]
+    plan = undrawn(strip(extra_tables={"districts": districts}))
+    report = html.unescape(
+        (export_results({"plan": plan}, tmp_path) / "report.html").read_text("utf-8")
+    )
+    assert "gain: 1 of 3, led by 'C' with 15.0 points" in report
+    assert "lose: 1 of 3, led by 'B' with 2.0 points" in report
+
+
+def test_the_labels_of_two_close_limits_do_not_overlap():
+    slow = strip().demand.assign(minutes=100.0, covered=False)
+    figure = gt.plot_minutes({"a": strip(), "b": strip(demand=slow, within_min=15)})
+    figure.draw_without_rendering()
+    first, second = (t.get_window_extent() for t in figure.axes[0].texts if "min" in t.get_text())
+    assert not first.overlaps(second)
 
 
 def test_the_sites_get_no_credit_for_other_vehicles_or_hours(tmp_path):

@@ -9,7 +9,11 @@ import shapely
 
 import geotool as gt
 from geotool.export.collection import Collection
+from geotool.export.content.ranked import IN_A_SENTENCE, full_names
+from geotool.export.views.earthquake import RiskView
 from tests.data_pipeline.roads.helpers_roads import quiet, shapes
+from tests.geotool.export.plans import strip, undrawn
+from tests.geotool.export.test_decisions import first_page
 from tests.geotool.response.earthquake.networks import valleys
 from tests.geotool.siting.test_on_draws import fields
 
@@ -86,6 +90,24 @@ def test_a_study_goes_from_shaking_to_the_shortlist(tmp_path):
     assert re.findall(r"Simulated earthquakes: (\d+)", report) == ["250", "250"]
     worst = gpd.read_file(out / "bridges/worst_bridges.geojson")
     assert worst["latitude"].tolist() == pytest.approx(worst.geometry.y.tolist(), abs=1e-5)
+
+
+def test_an_earthquakes_toll_is_not_taken_for_that_of_the_recommended_plan(tmp_path, monkeypatch):
+    monkeypatch.setattr(RiskView, "pictures", lambda _: {})
+    roads, base, places = valleys(tmp_path)
+    options = {"damage": {"speed_factor": 0.3}, "within_min": 5, "draws": 1, "turnout_min": 1}
+    risk = gt.earthquake_risk(roads, base, places, "people", **options)
+    assert "within 5 minutes from the alarm" in risk.finding()
+    ids = [base.index[0], "new"]
+    plan = undrawn(strip(bases=strip().bases.set_axis(ids)))
+    folder = gt.export_results({"plan": plan, "risk": risk}, tmp_path / "out", recommend="plan")
+    assert ", with the existing bases alone." in first_page(folder)
+
+
+def test_a_sentence_names_a_bridge_in_full():
+    name = "Viaduct of the northern ravine 3"
+    points = gpd.GeoDataFrame({"label": ["B1 x"], "name": [name], "near": [None]})
+    assert full_names(points, IN_A_SENTENCE) == [f"B1 {name}"] != full_names(points)
 
 
 def test_bases_from_an_earlier_result_keep_their_numbers(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
+from data_pipeline.travel.times import as_travel_times
 from geotool.export.folder import export_results
 from geotool.export.symbology import palette
 from tests.geotool.export import programs
@@ -117,6 +118,22 @@ def test_the_report_prints_on_few_pages_without_its_controls(report):
     assert shown == [False, False, True]
 
 
+def test_on_paper_maps_side_by_side_share_a_legend_in_text(page, tmp_path):
+    times, slower = as_travel_times([[1]]), strip().demand.assign(minutes=30.0, covered=False)
+    plans = {"today": strip(["West"], demand=slower, times=times), "more": strip(times=times)}
+    folder = export_results(plans, tmp_path, recommend="more", compare_with={"more": "today"})
+    page.open(folder / "report.html")
+    page.send("Emulation.setEmulatedMedia", media="print")
+    panels = "[...document.querySelectorAll('.abreast .panel')]"
+    heights = page.run(f"{panels}.map(each => each.getBoundingClientRect().height)")
+    size_px = page.run("getComputedStyle(document.querySelector('.abreast .key')).fontSize")
+    words = " ".join(text_of(page, ".abreast .key").split())
+    page.send("Emulation.setEmulatedMedia", media="")
+    assert len(heights) == 2 and min(heights) > 96
+    assert float(size_px.removesuffix("px")) >= 10
+    assert "Up to 4 min 0.0% | 40.0%" in words
+
+
 def test_on_a_phone_a_map_fills_the_width_and_its_legend_is_text(report):
     size = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
     report.send("Emulation.setDeviceMetricsOverride", **size)
@@ -131,6 +148,18 @@ def test_on_a_phone_a_map_fills_the_width_and_its_legend_is_text(report):
     assert widths[0] == 0 and 340 < widths[1] < 390
     assert source == "data:image/png"
     assert "Up to 4 min 40.0%" in words
+
+
+def test_on_a_phone_an_appendix_table_scrolls_and_keeps_its_rows_low(page, tmp_path):
+    wordy = strip().bases.assign(remark=["Beside the old market hall on the square", "None"])
+    page.open(export_results({"plan": undrawn(strip(bases=wordy))}, tmp_path) / "report.html")
+    size = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    page.send("Emulation.setDeviceMetricsOverride", **size)
+    page.run("document.getElementById('result-1').open = true")
+    rows = "[...document.querySelector('#result-1 tbody').rows]"
+    first, second = page.run(f"{rows}.map(row => row.offsetHeight)")
+    page.send("Emulation.clearDeviceMetricsOverride")
+    assert first == pytest.approx(second, abs=1) and first > 0
 
 
 def test_a_map_of_50_000_cells_is_small_and_still_answers(page, tmp_path):

@@ -1,6 +1,7 @@
 """What the first page says of floors, fleets, and a study that names no plan of today."""
 
 import json
+import re
 
 import geopandas as gpd
 import pytest
@@ -63,8 +64,11 @@ def test_a_planned_fleet_leads_with_its_sites_and_keeps_its_caveat_elsewhere(tmp
     roads = roads.damaged(speed_factor=0.9, name="snow")
     fleet = gt.plan_fleet(hourly([1, 3] * 20), sites, today=sites[1:], roads=roads, **options)
     assert "within 3 minutes from the call in the scenario 'snow'" in fleet.finding()
+    assert fleet.finding().endswith("; calls of 2025-03-03 to 2025-03-07")
     results = {"given": undrawn(today()), "fleet": fleet}
     page = first_page(gt.export_results(results, tmp_path / "own"))
     assert "New: West plot" in page and "Closed: East station" in page
     page = first_page(gt.export_results(results, tmp_path / "other", recommend="given"))
     assert "One vehicle answers each call" in page
+    report = (tmp_path / "other" / "report.html").read_text("utf-8")
+    assert re.search("<li>In simulation, [^<]*One vehicle answers each call", report)
