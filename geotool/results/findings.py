@@ -3,6 +3,7 @@
 import numpy as np
 
 from geotool.results.plan import Plan
+from geotool.results.result import Result
 from geotool.results.words import counted, heading, joined, percent, quoted, scenario_note
 
 
@@ -14,7 +15,7 @@ def setting(plan: Plan) -> str:
     shown = scenario_note(plan.scenario)
     if _over_scenarios(plan):
         shown = f"Maps and minutes are of {quoted(plan.scenario)}"
-    return joined(heading(vehicle), shown, heading(_one_draw(plan)))
+    return joined(heading(vehicle), shown, heading(one_draw(plan)))
 
 
 def _over_scenarios(plan: Plan) -> bool:
@@ -22,9 +23,10 @@ def _over_scenarios(plan: Plan) -> bool:
     return "worst_scenario" in plan.figures and plan.figures.get("expected_share") is not None
 
 
-def _one_draw(plan: Plan) -> str:
-    roads = plan.backdrop.roads
-    drawn = roads is not None and roads.draw_seed is not None and plan.mode != "fly"
+def one_draw(result: Result) -> str:
+    """Say so if the roads of a result were damaged at random, once."""
+    roads = result.backdrop.roads
+    drawn = roads is not None and roads.draw_seed is not None and result.mode != "fly"
     return "one random draw of the damage" if drawn else ""
 
 
@@ -33,7 +35,7 @@ def roads_phrase(plan: Plan) -> str:
     scenario = f"in the scenario {quoted(plan.scenario)}" if plan.scenario else ""
     if _over_scenarios(plan):
         scenario = "over the scenarios"
-    return ", in ".join(filter(None, (scenario, _one_draw(plan))))
+    return ", in ".join(filter(None, (scenario, one_draw(plan))))
 
 
 def basis_note(plan: Plan) -> str:
@@ -140,7 +142,7 @@ def explain(plan: Plan) -> list[str]:
 def caveats(plan: Plan) -> list[str]:
     """Say what, within the plan itself, makes its figures less than sure."""
     sentences = [gap_in_roads(plan)]
-    if _one_draw(plan):
+    if one_draw(plan):
         sentences.append("The damage is one random draw, and another may give other figures")
     if plan.optimised and plan.status != "optimal":
         sentences.append(f"The search stopped short of a proof: the plan is {proof_of(plan)}")

@@ -116,6 +116,12 @@ def leeway(area: pd.Series) -> str:
     return f"{others} within a point, up to {away} away"
 
 
+def floor_left_out(plan: Plan) -> str:
+    """Warn that a site within a point may break the floor that the plan was made to keep."""
+    has_floor = plan.figures.get("district_share") is not None
+    return "Other sites are judged without the districts' floor" * has_floor
+
+
 def _all_within_a_point(area: pd.Series) -> bool:
     """Whether the base adds so little that even a useless site is within a point of it."""
     return bool(area["worst_loss_share"] <= 0.01)
@@ -161,6 +167,7 @@ def _substitutes_map(view: PlanContent) -> Figure:
     note = joined(
         "Coverage if one new base moves and the others stay",
         f"A point is 1% of {view.weight_label()}",
+        floor_left_out(view.result),
         f"The {len(areas)} of {len(every)} that are hardest to replace" * (len(every) > len(areas)),
         view.setting(),
         basis_note(view.result),

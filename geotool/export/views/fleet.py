@@ -19,6 +19,7 @@ from geotool.export.symbology import palette
 from geotool.export.symbology.bands import share_classes
 from geotool.export.symbology.classes import Condition, Shape, Theme
 from geotool.export.symbology.themes import bases_theme
+from geotool.results.findings import one_draw
 from geotool.results.fleet import ALWAYS, FleetPlan, FleetRun
 from geotool.results.words import (
     counted,
@@ -95,7 +96,9 @@ class FleetView(View[FleetRun]):
         figures = self.result.figures
         growth = figures["demand_factor"]
         return joined(
-            scenario_note(figures["scenario"]), f"Calls × {growth:g}" if growth != 1 else ""
+            scenario_note(figures["scenario"]),
+            heading(one_draw(self.result)),
+            f"Calls × {growth:g}" if growth != 1 else "",
         )
 
     def subtitle(self) -> str:

@@ -17,6 +17,7 @@ from geotool.export.pictures.chart_frame import new_chart
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.style import house_style, plain
 from geotool.export.symbology.palette import GRID, INK, MINOR_ROAD, MUTED, SERIES, SEVERITY
+from geotool.results.findings import one_draw
 from geotool.results.schedule import Schedule
 from geotool.results.words import heading, joined, scenario_note, shortened
 
@@ -59,7 +60,8 @@ class ScheduleView(View[Schedule]):
 
     def setting(self) -> str:
         roads = self.result.backdrop.roads
-        return scenario_note(None if roads is None else roads.scenario)
+        scenario = scenario_note(None if roads is None else roads.scenario)
+        return joined(scenario, heading(one_draw(self.result)))
 
     def subtitle(self) -> str:
         return joined(self.setting(), heading(self._proof()), heading(_CAUTION))
@@ -118,7 +120,9 @@ def _gantt(schedule: Schedule, setting: str, title: str | None, ax: Axes | None)
         taken = min(legend.get_window_extent().width / ax.bbox.width + 0.03, 0.6)
         ax.set_xlim(0, ax.get_xlim()[1] / (1 - taken))
     elif handles:
-        figure.legend(handles=handles, loc="lower center", ncols=5, columnspacing=1.6)
+        # Only its height tells care from transport.
+        spacing: dict[str, Any] = {"columnspacing": 1.6, "handleheight": 1.4, "labelspacing": 0.2}
+        figure.legend(handles=handles, loc="lower center", ncols=5, **spacing)
     return figure
 
 

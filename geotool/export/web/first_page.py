@@ -9,7 +9,7 @@ from geotool.export.collection import Collection
 from geotool.export.content.change import change_title
 from geotool.export.content.plan_view import PlanContent
 from geotool.export.content.view import View
-from geotool.export.pictures.decision_maps import leeway
+from geotool.export.pictures.decision_maps import floor_left_out, leeway
 from geotool.results.comparing import comparison_title
 from geotool.results.earthquake import EarthquakeRisk
 from geotool.results.findings import basis_note, mean_min, outcome, roads_phrase
@@ -210,6 +210,8 @@ def _sites(view: View[Any]) -> dict[str, Any]:
         f"{counted(len(kept), 'existing base')} {'stays' if len(kept) == 1 else 'stay'}."
     ] * bool(len(kept))
     notes += [f"A point is 1% of {view.weight_label()}."] * bool(room)
+    if room and (floor := floor_left_out(view.result)):
+        notes.append(f"{floor}.")
     return {"sites": rows[:_MOST_SITES], "kept": " ".join(notes)}
 
 

@@ -15,6 +15,7 @@ from data_pipeline.helicopters import Helicopter
 from data_pipeline.roads.sources import read_roads
 from data_pipeline.travel.drive.matrix import drive_times
 from data_pipeline.travel.fly.matrix import flight_times
+from geotool.export.views.schedule import ScheduleView
 from geotool.response.casualties.processing import schedule_processing
 from geotool.response.casualties.simulate import simulate_casualties
 from geotool.response.casualties.stabilization import schedule_stabilization
@@ -90,6 +91,17 @@ def test_simulated_casualties_are_called_so(roads):
     slowed = roads.damaged(speed_factor=0.5, name="quake")
     finding = schedule_stabilization(casualties, at(0), at(0), roads=slowed).finding()
     assert "in the scenario 'quake'" in finding
+
+
+def test_a_schedule_on_one_draw_of_the_damage_says_so(roads):
+    def setting(**damage):
+        broken = roads.damaged(name="quake", **damage)
+        return ScheduleView(
+            schedule_stabilization(at(3, severity=1), at(0), at(0), roads=broken)
+        ).setting()
+
+    assert setting(speed_factor=0.5) == "Scenario: quake"
+    assert setting(failed_roads=1e-6) == "Scenario: quake · One random draw of the damage"
 
 
 def test_routes_follow_the_road(roads):

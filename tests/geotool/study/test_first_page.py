@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import geopandas as gpd
 import pytest
@@ -44,6 +45,7 @@ def test_a_floor_is_priced_in_points(valley, run):
     valley.write_points("homes.gpkg", [0.5, 2.5, 4.7, 9.3], people=[100, 200, 300, 50])
     run('p = 1\ncandidates = "plots.gpkg"\ndistrict_share = 0.5')
     assert "costs 38.5 points: without it, 92.3% would be in time" in first_page(valley.out)
+    assert "Other sites are judged without the districts' floor." in first_page(valley.out)
 
 
 def test_a_plan_with_a_response_model_is_set_against_its_existing_bases(valley, run):
@@ -65,6 +67,9 @@ def test_a_planned_fleet_leads_with_its_sites_and_keeps_its_caveat_elsewhere(tmp
     fleet = gt.plan_fleet(hourly([1, 3] * 20), sites, today=sites[1:], roads=roads, **options)
     assert "within 3 minutes from the call in the scenario 'snow'" in fleet.finding()
     assert fleet.finding().endswith("; calls of 2025-03-03 to 2025-03-07")
+    drawn = replace(fleet.backdrop, roads=roads.damaged(failed_roads=0.01))
+    assert "One random draw" in FleetView(replace(fleet, backdrop=drawn)).setting()
+    assert "draw" not in FleetView(fleet).setting()
     results = {"given": undrawn(today()), "fleet": fleet}
     page = first_page(gt.export_results(results, tmp_path / "own"))
     assert "New: West plot" in page and "Closed: East station" in page
