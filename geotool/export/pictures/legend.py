@@ -187,6 +187,19 @@ def key_entries(layers: Mapping[str, Layer]) -> list[dict[str, Any]]:
     ]
 
 
+def merged_key(panels: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Merge the legends of maps that stand side by side, with a share from each."""
+    merged: dict[str, dict[str, Any]] = {}
+    for place, panel in enumerate(panels if len(panels) > 1 else ()):
+        for entry in panel["entries"]:
+            shares = merged.setdefault(entry["label"], {**entry, "shares": {}})["shares"]
+            shares[place] = entry["share"]
+    for entry in merged.values():
+        shares = [entry["shares"].get(place, "0.0%") for place in range(len(panels))]
+        entry["share"] = " | ".join(shares) if entry["share"] else ""
+    return sorted(merged.values(), key=lambda entry: not entry["share"])
+
+
 def _tinted(symbol: SymbolClass) -> str:
     """Give an area's colour as the map has it: see-through, or none in an outline."""
     alpha = 0 if symbol.edge == palette.INK else palette.AREA_TINT

@@ -140,7 +140,6 @@ class FleetView(View[FleetRun]):
             if run.baseline is not None:
                 now, then = (each.figures["mean_on_duty"] for each in (run, run.baseline))
                 sentences.append(f"On duty on average: {now:.3g}, against {then:.3g} today")
-            sentences += _sizes_in_doubt(run)
             sentences.append(
                 "The fleet was found by simulation, and is not proven the best. With a vehicle "
                 f"always free at every candidate, {percent(figures['ceiling_share'])} of calls "
@@ -158,6 +157,7 @@ class FleetView(View[FleetRun]):
             caveats.append(
                 "One vehicle answers each call. Second crews, cancelled runs and breaks need more."
             )
+            caveats += [f"{doubt}." for doubt in _sizes_in_doubt(self.result)]
         if source["travel"] == "the matrix":
             caveats.append("Its trips never take longer than the matrix says. Real ones scatter.")
         if source["travel"] == "a borrowed model":

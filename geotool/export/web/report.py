@@ -19,6 +19,7 @@ from geotool.export.comparisons import plans_among
 from geotool.export.content.layers import credits_of, has_places, simulated_notes
 from geotool.export.content.view import View
 from geotool.export.gallery import Png
+from geotool.export.pictures.legend import merged_key
 from geotool.export.pictures.style import DPI
 from geotool.export.staging import checksum
 from geotool.export.tables import plain_values, strict
@@ -116,22 +117,9 @@ def _picture(png: Png) -> dict[str, Any]:
         "height": height,
         "dpi": DPI,
         "upright": len((png.key or {}).get("panels", ())) == 1 and height > 0.8 * width,
-        "abreast": _one_key((png.key or {}).get("panels", ())),
+        "abreast": merged_key((png.key or {}).get("panels", ())),
         "printed": printed_height(width / DPI, height / DPI),
     }
-
-
-def _one_key(panels: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Merge the legends of maps that stand side by side, with a share from each."""
-    merged: dict[str, dict[str, Any]] = {}
-    for place, panel in enumerate(panels if len(panels) > 1 else ()):
-        for entry in panel["entries"]:
-            shares = merged.setdefault(entry["label"], {**entry, "shares": {}})["shares"]
-            shares[place] = entry["share"]
-    for entry in merged.values():
-        shares = [entry["shares"].get(place, "0.0%") for place in range(len(panels))]
-        entry["share"] = " | ".join(shares) if entry["share"] else ""
-    return sorted(merged.values(), key=lambda entry: not entry["share"])
 
 
 def _opening_height(first: Mapping[str, Any] | None, picture: Mapping[str, Any] | None) -> float:

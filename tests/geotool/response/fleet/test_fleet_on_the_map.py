@@ -203,7 +203,7 @@ def test_a_report_says_when_the_number_of_vehicles_is_in_doubt(roads):
     """One vehicle reaches the half of the calls that are near, and a second adds nothing."""
     options = {"within_min": 2, "share": 0.45, "search_calls": 1000, "roads": roads}
     plan = gt.plan_fleet(hourly([1, 9] * 20), along([1]), on_scene_min=5, **options)
-    assert "uncertain: fleets of 1 to 4 lie" in " ".join(FleetView(plan).sentences())
+    assert "uncertain: fleets of 1 to 4 lie" in " ".join(FleetView(plan).caveats())
 
 
 def test_a_simulation_of_a_log_says_what_really_happened(roads):
