@@ -20,6 +20,7 @@ from data_pipeline.errors import (
     check_count,
     check_number,
     listed,
+    warn,
 )
 from data_pipeline.read.vector.layers import LayerSource
 from geotool.response.fleet.options import Options
@@ -138,6 +139,12 @@ def plan_fleet(
         curve = _curve(plan.by_shift, searches, counts, deadline)
         plan = replace(plan, curve=curve, figures={**plan.figures, "target_share": share})
         warn_of_trouble(plan)
+        if any(search.cut_short for search in searches):
+            better = "Fewer vehicles may do" if share else "Other bases may do better"
+            warn(
+                f"The search for a fleet ran out of time. Its share is measured in full. {better}, "
+                "and another run may end elsewhere. Raise time_limit_s, or lower search_calls."
+            )
         return plan
 
 

@@ -56,6 +56,7 @@ class Search:
         self._calls = self._stream(_SEARCH, search_calls, resample=True)
         self._scores: dict[tuple[bytes, int], float] = {}
         self._best: dict[int, Ints] = {}
+        self.cut_short = False
 
         point, demand = service.demand_points(log)
         slack = service.slack_min(0, self._one_each["home"], demand)
@@ -146,6 +147,7 @@ class Search:
                 break
             counts = winner
         self._best[vehicles] = counts
+        self.cut_short |= deadline.expired
         return counts
 
     def _expected_covers(self, vehicles: int, deadline: Deadline) -> list[Ints]:
@@ -207,6 +209,7 @@ class Search:
             if self._expected_share(fewer) < share:
                 break
             counts = fewer
+        self.cut_short |= deadline.expired
         return counts
 
     @property
