@@ -117,11 +117,10 @@ def _export(collection: Collection, folder: str | os.PathLike[str], *, nested: b
             chapters[name] = Chapter(own, flat, gallery.own[name])
         if collection.frame:
             writer.write_qgis(collection, collection.frame, nested=nested)
-        renderer.finish()
-        for chapter in shared, *chapters.values():
-            _write_pictures(chapter, stage)
         _write_summary(collection, chapters, stage / SUMMARY)
         write_report(collection, shared, chapters, gallery.first, stage)
+        for chapter in shared, *chapters.values():
+            _write_pictures(chapter, stage)
     gallery.keep()
     return target
 

@@ -28,6 +28,11 @@ def head_start(study: Path, out: Path) -> Iterator[None]:
         yield
 
 
+def has_head_start() -> bool:
+    """Whether another process was set to find the landing sites."""
+    return bool(_running)
+
+
 def wait_for_head_start() -> None:
     """Return once the landing sites are in the cache, if another process is putting them there."""
     for child in _running:

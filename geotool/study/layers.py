@@ -30,7 +30,7 @@ from data_pipeline.travel.backdrop import Backdrop
 from geotool.export.symbology.themes import is_simulated
 from geotool.study.cache import Cache
 from geotool.study.files import Files, Input
-from geotool.study.head_start import wait_for_head_start
+from geotool.study.head_start import has_head_start, wait_for_head_start
 from geotool.study.inputs import Inputs
 from geotool.study.options import at
 from geotool.study.schema import StudyFile
@@ -194,6 +194,8 @@ class Layers(Inputs):
             return None
         # Screening depends on the length alone, and reads what may be a country's extract.
         if helicopter.length_m not in self._by_length:
+            if has_head_start() and self._bounded is not None:
+                self.backdrop()  # The maps need it later, and reading it now fills the wait.
             wait_for_head_start()
             self._by_length[helicopter.length_m] = self.screened[helicopter.name] = self.read(
                 "landing_sites",

@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from data_pipeline.compiled import on_every_core
 from data_pipeline.geodesy import shapes_of
 from data_pipeline.read.raster.elevation import Elevation
 from data_pipeline.roads.network import Roads
@@ -20,7 +21,7 @@ _MAIN_CLASSES = ("motorway", "trunk", "primary", "secondary")
 # More minor roads than this would be a grey smear, and a slow one.
 _MOST_MINOR_ROADS = 60_000
 _RELIEF_PIXELS = 720
-_MESH_STEP = 8
+_MESH_STEP, _STRIP_ROWS = 8, 64
 _DEEPEST_SHADE = 0.29
 _SHADOW_RGB = (40, 48, 60)
 
@@ -113,8 +114,15 @@ def _shaded(elevation: Elevation, frame: Frame) -> NDArray[np.uint8]:
     lon, lat = np.moveaxis(frame.to_degrees(np.stack(np.meshgrid(x, y), axis=-1)), -1, 0)
     lon = lon[0, 0] + (lon - lon[0, 0] + 180) % 360 - 180
     zoom = (rows / len(y), columns / len(x))
-    lon, lat = (ndimage.zoom(mesh, zoom, order=1, mode="nearest") for mesh in (lon, lat))
-    heights = elevation.at(np.stack([(lon + 180) % 360 - 180, lat], axis=-1))
+    lon, lat = on_every_core(
+        lambda mesh: ndimage.zoom(mesh, zoom, order=1, mode="nearest"), (lon, lat)
+    )
+
+    def heights_of(strip: NDArray[np.intp]) -> NDArray[np.float64]:
+        return elevation.at(np.stack([(lon[strip] + 180) % 360 - 180, lat[strip]], axis=-1))
+
+    strips = np.split(np.arange(rows), range(_STRIP_ROWS, rows, _STRIP_ROWS))
+    heights = np.concatenate(on_every_core(heights_of, strips))
     down, across = np.gradient(heights, pixel_m)
     # Coarse pixels flatten slopes, so small-scale maps are exaggerated.
     steepen = max(1.0, (pixel_m / 60) ** 0.4)

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,7 +25,7 @@ from geotool.export.pictures.style import to_pixels
 
 
 class Renderer(ExitStack):
-    """A context in which to `render` figures, and then to `finish` them."""
+    """A context in which to `render` figures, and then to ask for their bytes."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -39,18 +40,18 @@ class Renderer(ExitStack):
             self._child = self.enter_context(second_process(f"{__name__}:serve", self._folder))
 
     def render(self, figure: Figure, *, here: bool = False) -> Callable[[], bytes]:
-        """Begin on a figure, and give the function that has its PNG after `finish`."""
+        """Begin on a figure, and give the function that waits for its PNG."""
         if not here and self._child and self._child.stdin:
             file, content = self._folder / str(len(self._waiting)), Future[bytes]()
             with suppress(OSError, pickle.PicklingError, AttributeError, TypeError, RecursionError):
                 file.write_bytes(pickle.dumps(figure))
                 self._child.stdin.write(f"{file.name}\n".encode())
                 self._waiting.append((file, figure, content))
-                return content.result
+                return partial(self._result, content)
         return self._compressor.submit(_compressed, to_pixels(figure), figure.dpi).result
 
-    def finish(self) -> None:
-        """Render what the child has not begun, and collect the rest."""
+    def _result(self, content: Future[bytes]) -> bytes:
+        """The first call renders what the child has not begun, and collects the rest."""
         while self._waiting and _claimed(self._waiting[-1][0]):
             _, figure, content = self._waiting.pop()
             content.set_result(_png(figure))
@@ -60,6 +61,7 @@ class Renderer(ExitStack):
             done = file.with_suffix(".png")
             content.set_result(done.read_bytes() if done.exists() else _png(figure))
         self._waiting, self._child = [], None
+        return content.result()
 
 
 def _claimed(file: Path) -> bool:

@@ -66,6 +66,7 @@ def write_report(
 ) -> None:
     """Write the report of what has been written to a folder."""
     views, results = collection.views, collection.results
+    map_data = report_map(collection)  # Before any picture, which may still be rendering.
     # A picture stands once: what the main pages take is missing from the appendix.
     spare: dict[str | None, dict[str, Png]] = {n: dict(c.pictures) for n, c in chapters.items()}
     spare[None] = dict(shared.pictures)
@@ -94,7 +95,7 @@ def write_report(
             ],
             comparison=_comparison(collection),
             shared=_contents(shared.tables, spare[None]),
-            map_data=report_map(collection),
+            map_data=map_data,
             assumptions={
                 heading(k): collection.without_paths(v) for k, v in collection.assumptions.items()
             },

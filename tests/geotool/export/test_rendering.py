@@ -41,7 +41,6 @@ def when_answered(renderer, figure):
     content = renderer.render(figure)
     renderer._child.communicate()  # Else this process might take the figure back.
     renderer._child.stdin = None
-    renderer.finish()
     return content()
 
 
@@ -61,14 +60,12 @@ def test_a_figure_that_cannot_be_sent_is_rendered_here(renderer):
 def test_a_child_that_dies_loses_no_picture(renderer):
     renderer._child.kill()
     contents = [renderer.render(half_red()) for _ in range(2)]
-    renderer.finish()
     assert all(is_half_red(content()) for content in contents)
 
 
 def test_each_picture_is_its_own_whichever_process_takes_it(renderer):
     here = [renderer.render(half_red(str(number)), here=True)() for number in range(40)]
     contents = [renderer.render(half_red(str(number))) for number in range(40)]
-    renderer.finish()
     assert [content() for content in contents] == here
 
 
