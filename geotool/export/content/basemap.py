@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from data_pipeline.arrays import Floats, Ints
 from data_pipeline.compiled import on_every_core
 from data_pipeline.geodesy import shapes_of
 from data_pipeline.read.raster.elevation import Elevation
@@ -118,7 +119,7 @@ def _shaded(elevation: Elevation, frame: Frame) -> NDArray[np.uint8]:
         lambda mesh: ndimage.zoom(mesh, zoom, order=1, mode="nearest"), (lon, lat)
     )
 
-    def heights_of(strip: NDArray[np.intp]) -> NDArray[np.float64]:
+    def heights_of(strip: Ints) -> Floats:
         return elevation.at(np.stack([(lon[strip] + 180) % 360 - 180, lat[strip]], axis=-1))
 
     strips = np.split(np.arange(rows), range(_STRIP_ROWS, rows, _STRIP_ROWS))

@@ -1,3 +1,4 @@
+import warnings
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -97,14 +98,23 @@ def test_the_promise_allows_for_bases_fitted_to_a_short_log():
     for seed in range(4):
         calls = random_calls(80, 5000, places=60, seed=seed).assign(transport=False)
         options = {"within_min": 1, "vehicles": 3, "search_calls": 1000, "time_limit_s": 1e-6}
-        figures = gt.plan_fleet(calls, at(*range(60)), None, times, **options).summary()
+        with pytest.warns(gt.DataWarning, match="ran out of time"):
+            figures = gt.plan_fleet(calls, at(*range(60)), None, times, **options).summary()
         errors.append(figures["covered_share"] - 9 / 60)
         raw.append(errors[-1] + figures["optimism_share"])
     assert np.mean(raw) > 0.1 and abs(np.mean(errors)) < 0.6 * np.mean(raw)
 
 
+def test_only_a_search_that_was_cut_short_doubts_its_size():
+    with pytest.warns(gt.DataWarning, match="Fewer vehicles may do"):
+        plan(share=0.5, time_limit_s=1e-6)
+    with warnings.catch_warnings(action="error"):
+        plan(share=0.5, time_limit_s=None)
+
+
 def test_a_spent_time_limit_still_gives_a_measured_fleet():
-    found = plan(vehicles=4, time_limit_s=1e-6)
+    with pytest.warns(gt.DataWarning, match="ran out of time.*Other bases may do better"):
+        found = plan(vehicles=4, time_limit_s=1e-6)
     assert found.bases["vehicles"].sum() == 4
     assert found.summary()["covered_share"] == pytest.approx(delivered(found), abs=0.015)
 
