@@ -63,11 +63,14 @@ class SegmentIndex:
     def snap(self, lonlat: Floats) -> Snaps:
         """Find the nearest point on a segment for each place."""
         points = 1000 * in_space_km(lonlat)
-        nearest, fraction = np.zeros(len(points), dtype=np.int64), np.zeros(len(points))
+        nearest = np.zeros(len(points), dtype=np.int64)
         # Places taken strip by strip find their part of the tree in the cache.
         order = np.lexsort([lonlat[:, 0], lonlat[:, 1].round(2)])
-        search = partial(_search, self._xyz, self._boxes, points, nearest, fraction)
+        search = partial(_search, self._xyz, self._boxes, points, nearest)
         on_every_core(search, np.split(order, range(_AT_ONCE, len(order), _AT_ONCE)))
+        first = self._xyz[nearest, 0]
+        along, offset = self._xyz[nearest, 1] - first, points - first
+        fraction = np.clip(_dot(offset, along) / np.maximum(_dot(along, along), 1e-12), 0, 1)
         start, end = self._lonlat[self._ends[nearest].T]
         on_road = between(start, end, fraction)
         length_m = 1000 * great_circle_km(start, end)
@@ -80,6 +83,10 @@ class SegmentIndex:
         )
 
 
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", first, second))
+
+
 def _box_tree(xyz: Floats) -> Floats:
     """Give the two corners of each node. Node n holds nodes 2n and 2n + 1, and a leaf a run."""
     starts = np.arange(0, len(xyz), _LEAF)
@@ -89,16 +96,13 @@ def _box_tree(xyz: Floats) -> Floats:
         side, first = boxes[:, corner], leaves
         side[first : first + len(starts)] = outermost.reduceat(xyz.reshape(-1, 3), 2 * starts)
         while first := first // 2:
-            side[first : 2 * first] = outermost(
-                *side[2 * first : 4 * first].reshape(-1, 2, 3).swapaxes(0, 1)
-            )
+            children = side[2 * first : 4 * first]
+            side[first : 2 * first] = outermost(children[::2], children[1::2])
     return boxes
 
 
 @kernel
-def _search(
-    xyz: Floats, boxes: Floats, points: Floats, nearest: Ints, fractions: Floats, rows: Ints
-) -> None:
+def _search(xyz: Floats, boxes: Floats, points: Floats, nearest: Ints, rows: Ints) -> None:
     """Fill in the nearest segment of some points: depth first, and the nearer box first."""
     leaves = len(boxes) // 2
     nodes, least = np.empty(128, np.int64), np.empty(128)
@@ -111,17 +115,14 @@ def _search(
             if least[top] > best + _TIE_M:
                 continue
             if node < leaves:
-                left, right = (
-                    _to_box(boxes, 2 * node, points, row),
-                    _to_box(boxes, 2 * node + 1, points, row),
-                )
+                left = _to_box(boxes, 2 * node, points, row)
+                right = _to_box(boxes, 2 * node + 1, points, row)
                 nodes[top], nodes[top + 1] = 2 * node + (left <= right), 2 * node + (left > right)
                 least[top], least[top + 1] = max(left, right), min(left, right)
                 top += 2
                 continue
-            for segment in range(
-                (node - leaves) * _LEAF, min((node - leaves + 1) * _LEAF, len(xyz))
-            ):
+            first = (node - leaves) * _LEAF
+            for segment in range(first, min(first + _LEAF, len(xyz))):
                 length, along = 0.0, 0.0
                 for axis in range(3):
                     step = xyz[segment, 1, axis] - xyz[segment, 0, axis]
@@ -132,12 +133,7 @@ def _search(
                 if apart <= best + _TIE_M:
                     middle = _to_segment(xyz, segment, 0.5, points, row)
                     if apart < best - _TIE_M or middle < best_middle:
-                        best, best_middle, nearest[row], fractions[row] = (
-                            apart,
-                            middle,
-                            segment,
-                            fraction,
-                        )
+                        best, best_middle, nearest[row] = apart, middle, segment
 
 
 @kernel
