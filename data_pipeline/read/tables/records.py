@@ -153,7 +153,8 @@ class Records:
             return values.parse_ids(text)
         if values.holds_numbers(text):
             numbers = self.numbers(column)
-            if (failed := values.matches(text, _SPREADSHEET_ERROR)).any():
+            failed = np.isnan(numbers)
+            if failed.any() and (failed := values.matches(text, _SPREADSHEET_ERROR)).any():
                 warn(
                     f"Column {column!r} of {self.source} has spreadsheet errors, which were read "
                     f"as blank ({self.name_rows(failed)}). Mend the formulas."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -80,7 +81,7 @@ def replicate(job: Job, number: int) -> Replication:
     start, last = calls["ready"][0], calls["ready"][-1]
     end = np.fmax(last, np.fmax.reduce(outcomes["free"]))
     spans = logged_spans(start, end, job.sampler.breaks)
-    earlier = np.searchsorted(calls["ready"], spans[-1, 0])  # A break empties any queue.
+    earlier = bisect_left(calls["ready"], spans[-1, 0])  # A break empties any queue.
     growing = backlog >= _LONG_QUEUE and 2 * last_unqueued < earlier + len(calls) and start < last
     keep = number * len(calls) < _KEPT_CALLS
     return Replication(
