@@ -51,7 +51,11 @@ class Renderer(ExitStack):
         return self._compressor.submit(_compressed, to_pixels(figure), figure.dpi).result
 
     def _result(self, content: Future[bytes]) -> bytes:
-        """The first call renders what the child has not begun, and collects the rest."""
+        self._finish()
+        return content.result()
+
+    def _finish(self) -> None:
+        """Render what the child has not begun, and collect the rest."""
         while self._waiting and _claimed(self._waiting[-1][0]):
             _, figure, content = self._waiting.pop()
             content.set_result(_png(figure))
@@ -61,7 +65,6 @@ class Renderer(ExitStack):
             done = file.with_suffix(".png")
             content.set_result(done.read_bytes() if done.exists() else _png(figure))
         self._waiting, self._child = [], None
-        return content.result()
 
 
 def _claimed(file: Path) -> bool:

@@ -1,6 +1,7 @@
 """A second process gives the very bytes that this one would, and its failures cost only time."""
 
 import io
+import itertools
 import sys
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
+import geotool as gt
 from data_pipeline import processes
 from geotool.export.pictures import rendering
 from geotool.export.pictures.rendering import Renderer
@@ -63,10 +65,16 @@ def test_a_child_that_dies_loses_no_picture(renderer):
     assert all(is_half_red(content()) for content in contents)
 
 
-def test_each_picture_is_its_own_whichever_process_takes_it(renderer):
-    here = [renderer.render(half_red(str(number)), here=True)() for number in range(40)]
-    contents = [renderer.render(half_red(str(number))) for number in range(40)]
-    assert [content() for content in contents] == here
+@pytest.mark.parametrize("by_child", [True, False])
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3)))[::2])
+def test_each_picture_is_its_own_whoever_renders_it_and_in_any_order(renderer, by_child, order):
+    here = [renderer.render(half_red(str(number)), here=True)() for number in range(3)]
+    contents = [renderer.render(half_red(str(number))) for number in range(3)]
+    if not by_child:
+        renderer._child.kill()
+    renderer._child.communicate()
+    renderer._child.stdin = None
+    assert [contents[number]() for number in order] == [here[number] for number in order]
 
 
 def test_a_warning_of_the_child_is_given_here(renderer):
@@ -85,3 +93,13 @@ def test_a_program_with_python_built_in_is_not_started_again(monkeypatch):
     with Renderer() as renderer:
         renderer.start_child()
         assert is_half_red(renderer.render(half_red())())
+
+
+def test_a_report_is_the_same_with_and_without_a_second_process(valley, monkeypatch):
+    valley.edit(add='[plans.two]\nmodel = "max_cover"\np = 2\nwithin_min = 2.5')
+    reports = []
+    for cores in 1, 2:
+        monkeypatch.setattr(processes, "core_count", lambda cores=cores: cores)
+        gt.run_study(valley.study, out=valley.out / str(cores))
+        reports.append((valley.out / str(cores) / "report.html").read_bytes())
+    assert hash(reports[0]) == hash(reports[1])  # A diff of megabytes would take minutes.
