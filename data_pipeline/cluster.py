@@ -70,14 +70,18 @@ def _connect(address: str) -> Any:
     from distributed import Client
 
     for _ in range(_CONNECTION_TRIES):
+        client: Any = Client.__new__(Client)  # In two steps, so that a failed one can be closed.
         try:
-            return Client(address, set_as_default=False)
-        except AssertionError:
-            continue  # Dask's greeting fails when another client cancels work at that moment.
+            client.__init__(address, set_as_default=False)
+        except AssertionError:  # Dask's greeting fails when another client cancels work just then.
+            # Left to the garbage collector, it could close while the next try holds Dask's lock.
+            client.close()
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). Check the address."
             ) from error
+        else:
+            return client
     raise GeotoolError(
         f"The Dask scheduler at {address} gave an unexpected greeting {_CONNECTION_TRIES} times. "
         "Run again when it is less busy, and check that it has the same version of Dask."

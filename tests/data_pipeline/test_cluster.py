@@ -36,7 +36,14 @@ def test_outcomes_keep_the_order_of_their_items(client):
         assert map_tasks(pow, [], shared=2, client=where) == []
 
 
-def test_a_busy_scheduler_is_called_again(client):
+def test_a_busy_scheduler_is_called_again(client, monkeypatch):
+    tried, start = [], distributed.Client.start
+    monkeypatch.setattr(
+        distributed.Client,
+        "start",
+        lambda own, **options: tried.append(own) or start(own, **options),
+    )
+
     class InterruptOneGreeting(distributed.SchedulerPlugin):
         def add_client(self, scheduler, client):
             scheduler.remove_plugin("interrupter")
@@ -45,6 +52,7 @@ def test_a_busy_scheduler_is_called_again(client):
 
     client.cluster.scheduler.add_plugin(InterruptOneGreeting(), name="interrupter")
     assert map_tasks(pow, range(3), shared=2, client=client.scheduler.address) == [1, 2, 4]
+    assert [each.status for each in tried] == ["closed", "closed"]
 
 
 def test_a_greeting_that_always_fails_is_explained(client, monkeypatch):
