@@ -2,7 +2,8 @@
 
 Format 1 is a zip archive of:
 
-    header.json         the format's number, the vehicle, its mode, the scenario and the cut-off
+    header.json         the format's number, the vehicle, its mode, the scenario and the cut-off;
+                        and, if known, the turnout and the figures of the legs off the road
     minutes.npy         the matrix or, if it is sparse, its stored values
     indices.npy         with indptr.npy, the rest of a sparse matrix in CSR form
     NAME.parquet        the tables origin_ids and destination_ids, and the two layers if known
@@ -36,6 +37,7 @@ from data_pipeline.read.limits import check_matrix_size
 FORMAT = 1
 _HEADER = "header.json"
 _SIDES = {"origin_ids": "origins", "destination_ids": "destinations"}
+_IF_KNOWN = ("turnout_min", "off_road_kmh", "start_off_road_min")
 # Early files state no mode.
 _MODE_OF_VEHICLE = {"ambulance": "drive", "walking": "walk", **dict.fromkeys(HELICOPTERS, "fly")}
 
@@ -84,6 +86,7 @@ def _write(fields: Mapping[str, Any], archive: zipfile.ZipFile) -> None:
         "mode": fields["mode"],
         "scenario": fields["scenario"],
         "max_min": None if fields["max_min"] is None else float(fields["max_min"]),
+        **{name: float(fields[name]) for name in _IF_KNOWN if fields[name] is not None},
         "tables": {name: _describe(table) for name, table in tables.items()},
     }
     # Entries carry no date, so that the same matrix always gives the same bytes.
@@ -213,6 +216,7 @@ def _read(archive: zipfile.ZipFile, header: dict[str, Any]) -> dict[str, Any]:
         check_matrix_size(*shape)
         minutes = array("minutes")
     notes = {name: header[name] for name in ("vehicle", "scenario", "max_min")}
+    notes |= {name: header.get(name) for name in _IF_KNOWN}
     notes["mode"] = header.get("mode", _MODE_OF_VEHICLE.get(header["vehicle"]))
     return {"minutes": minutes, **parts, **notes}
 

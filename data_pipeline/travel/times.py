@@ -31,7 +31,7 @@ class TravelTimes:
     A stored zero is then a trip of no time, and a missing entry is a longer trip or none.
     `minutes` is read-only. `mode` is None for a matrix that another program made.
     `turnout_min` and `off_road_kmh` are what `drive_times` was given, and `start_off_road_min` is
-    the origins' median time to their road. A saved matrix no longer says.
+    the origins' median time to their road. A matrix that release 0.1 saved does not say.
     """
 
     minutes: Floats | sparse.csr_array

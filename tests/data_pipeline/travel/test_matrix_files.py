@@ -198,6 +198,14 @@ def test_the_mode_is_saved_and_an_early_file_takes_it_from_its_vehicle(tmp_path)
     assert (read_times(tmp_path / "t.times").mode, read_times(FORMAT_1).mode) == ("walk", "fly")
 
 
+def test_a_saved_matrix_keeps_its_clock(tmp_path):
+    legs = {"turnout_min": 0.0, "off_road_kmh": 30.0, "start_off_road_min": 0.25}
+    dataclasses.replace(small_times(), **legs).save(tmp_path / "t.times")
+    saved, early = read_times(tmp_path / "t.times"), read_times(FORMAT_1)
+    assert {name: getattr(saved, name) for name in legs} == legs
+    assert {getattr(early, name) for name in legs} == {None}
+
+
 def test_a_matrix_cannot_be_changed_from_outside():
     given = np.array(MINUTES)
     dense = as_travel_times(given)
