@@ -5,13 +5,13 @@ from typing import Literal
 
 import pandas as pd
 
+from data_pipeline.demand.periods import find_breaks, minutes_of
 from data_pipeline.travel.times import Mode
 
 Source = Literal["travel times", "borrowed model", "fitted model", "simulation"]
 
 _TIMES: dict[Mode | None, str] = {"drive": "driving", "fly": "flying", "walk": "walking"}
 FLIGHT_CLOCK = "from the alarm, with start-up, take-off, cruise and landing"
-_LONGEST_LULL = pd.Timedelta(days=28)
 _SOURCES = {
     "borrowed model": "by a model borrowed from another city",
     "fitted model": "by a model fitted to calls",
@@ -73,13 +73,14 @@ def driving_clock(turnout_min: float) -> str:
 
 def period_of_calls(times: pd.Series) -> str | None:
     """Name the days of some calls: "2025", "March 2025", or the first and the last."""
-    days = pd.DatetimeIndex(times).dropna().tz_localize(None).normalize().unique().sort_values()
+    moments = pd.DatetimeIndex(times).dropna().tz_localize(None)
+    days = moments.normalize().unique().sort_values()
     if days.empty:
         return None
     first, last = days[0], days[-1]
     if len(days) == 1:
         return f"{first:%Y-%m-%d}"
-    if (days[1:] - days[:-1]).max() > _LONGEST_LULL:  # Two Januaries are not a year.
+    if len(find_breaks(minutes_of(moments.to_series()))):  # Two Januaries are not a year.
         return f"{len(days):,} days between {first:%Y-%m-%d} and {last:%Y-%m-%d}"
     if first.year == last.year and first.is_year_start and last.is_year_end:
         return f"{first:%Y}"

@@ -22,6 +22,7 @@ class Validation(Result):
         within_min: The limit at which shares are compared.
         calls: How many calls were checked.
         period: Their first and last day.
+        period_words: The same for a caption, which tells of any break.
         overall: A row each for "observed", "model", "constant" (the fitted calls, with no regard to
             place or hour) and "roads" (the matrix as it is): `share` in time, with the model's 95%
             interval from `low_share` to `high_share`; `mean_min`; `p90_min`; and `brier`, the mean
@@ -44,6 +45,7 @@ class Validation(Result):
     within_min: float
     calls: int
     period: tuple[str, str] | None
+    period_words: str | None = None
     overall: pd.DataFrame
     distribution: pd.DataFrame
     by_hour: pd.DataFrame | None = None
@@ -79,7 +81,7 @@ class Validation(Result):
 
     def finding(self) -> str:
         share, clock = self.overall["share"], f" {self.basis.clock}" if self.basis.clock else ""
-        period = " ({} to {})".format(*self.period) if self.period else ""
+        period = f" ({self.period_words})" if self.period_words else ""
         return (
             f"Of {self.calls:,} calls that the model never saw{period}, "
             f"{percent(share['observed'])} were "

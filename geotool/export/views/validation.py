@@ -70,7 +70,7 @@ class ValidationView(View[Validation]):
 
     def subtitle(self) -> str:
         result = self.result
-        checked = result.period and "Checked on {} to {}".format(*result.period)
+        checked = result.period_words and f"Checked on {result.period_words}"
         return joined(checked, heading(f"predicted {result.basis.describe()}"))
 
     def sentences(self) -> list[str]:

@@ -18,6 +18,7 @@ from geotool.response.times.effects import Effect, binned, fit_effect, on_dial, 
 from geotool.response.times.model import USUAL_PERIOD_SD, Evidence, ResponseModel, hourly
 from geotool.response.times.observations import Observations, Observed, observe
 from geotool.response.times.stored import read_fields
+from geotool.results.basis import period_of_calls
 from geotool.results.words import percent
 
 FEWEST_CALLS = 30
@@ -113,6 +114,7 @@ def fit_calls(calls: Observations, clock: Clock | None) -> ResponseModel:
         period_sd=_period_sd(calls.table["time"], _winsorised(residuals)),
         percentiles=np.quantile(calls["observed_min"], np.linspace(0, 1, 1001)),
         mean_min=float(calls["observed_min"].mean()),
+        period_words=period_of_calls(calls.table["time"]),
     )
     return ResponseModel(
         delay_min=float(delay_min),

@@ -19,7 +19,7 @@ from geotool.response.times.distribution import Scatter
 from geotool.response.times.effects import Effect, at_places, on_dial
 from geotool.response.times.observations import Observations, circumstances
 from geotool.response.times.stored import write_fields
-from geotool.results.basis import Basis, Source
+from geotool.results.basis import Basis
 from geotool.results.words import percent
 
 # Chances and means are read from a table over these medians: 1 second to a week.
@@ -45,6 +45,7 @@ class Evidence:
         period_sd: How much whole periods differ, as a standard deviation of log response.
         percentiles: The observed minutes at 0, 0.1, ... 100%: the baseline that knows no place.
         mean_min: The observed mean.
+        period_words: Their period for a caption, which tells of any break.
     """
 
     calls: int
@@ -58,6 +59,7 @@ class Evidence:
     period_sd: float
     percentiles: Floats
     mean_min: float
+    period_words: str | None = None
 
     def __post_init__(self) -> None:
         self.percentiles.flags.writeable = False
@@ -133,12 +135,11 @@ class ResponseModel:
     @property
     def basis(self) -> Basis:
         """What a figure from this model rests on, as every map and report states it."""
-        clock, period = (
-            self.clock and CLOCK_WORDS[self.clock],
-            self.evidence.period if self.evidence else None,
-        )
-        source: Source = "fitted model" if self.evidence else "borrowed model"
-        return Basis(source=source, clock=clock, period=period and " to ".join(period))
+        clock, evidence = self.clock and CLOCK_WORDS[self.clock], self.evidence
+        if evidence is None:
+            return Basis("borrowed model", clock)
+        period = evidence.period_words or (evidence.period and " to ".join(evidence.period))
+        return Basis("fitted model", clock, period)
 
     @property
     def period_sd(self) -> float:
@@ -162,12 +163,11 @@ class ResponseModel:
                 "Borrowed from San Francisco's fire engines, and not checked against your calls: "
                 f"the median response{clock} is {median}."
             )
-        evidence, period = self.evidence, self.evidence.period
+        evidence, period = self.evidence, self.basis.period
         usual = np.log([np.median(evidence.percentiles)])
         low, middle, high = self._scatter.minutes(usual, ndtri(np.array([0.1, 0.5, 0.9])))
         sentences = [
-            f"Fitted to {evidence.calls:,} calls"
-            + (" from {} to {}".format(*period) if period else ""),
+            f"Fitted to {evidence.calls:,} calls" + (f" of {period}" if period else ""),
             f"The median response{clock} is {median}",
             f"Where it is {middle:.1f} minutes, 8 responses in 10 take {low:.1f} to {high:.1f}",
             f"Distance explains {percent(evidence.explained_share)} of the variation",

@@ -17,6 +17,7 @@ from data_pipeline.travel.times import TimesLike
 from geotool.response.times.fit import FEWEST_CALLS, PERIODS, cautions, clock_of, fit_calls
 from geotool.response.times.model import Forecast, ResponseModel, check_built_alike, check_response
 from geotool.response.times.observations import Observations, Observed, observe
+from geotool.results.basis import period_of_calls
 from geotool.results.validation import FEW_CALLS, Validation
 
 _CALLS_A_SQUARE, _MOST_SQUARES = 40, 400
@@ -87,6 +88,7 @@ def validate(
         within_min=within_min,
         calls=len(calls),
         period=calls.period(),
+        period_words=period_of_calls(calls.table["time"]),
         overall=check.overall(),
         distribution=check.distribution(),
         description=model.finding(),

@@ -130,6 +130,15 @@ def test_a_saved_model_predicts_as_it_did(tmp_path):
     assert loaded.finding() == model.finding() and "Places differ" in loaded.finding()
 
 
+def test_a_model_of_two_short_logs_does_not_pass_for_a_year(tmp_path):
+    times, observed = simulated_log(7)
+    calls = times.destinations.copy()
+    calls.loc[calls["time"] >= "2024-01-09", "time"] += pd.Timedelta(days=366)
+    gt.fit_response(replace(times, destinations=calls), observed).save(tmp_path / "model.json")
+    model = gt.load_response(tmp_path / "model.json")
+    assert model.basis.period == "16 days between 2024-01-01 and 2025-01-16"
+
+
 def test_a_model_of_version_1_opens_whole():
     model, saved = gt.load_response(FIXTURE), json.loads(FIXTURE.read_text())
     assert (model.clock, model.slope, model.evidence.calls) == ("dispatch", saved["slope"], 1000)
