@@ -158,6 +158,8 @@ def _messages(plain: bool) -> Iterator[None]:
             fail(f"{error}. Check the path, its permissions and the free disk space.")
         except MemoryError:
             fail("The memory ran out. Use larger cells, fewer candidates, or max_min.")
+        except KeyboardInterrupt:
+            fail("Stopped at Ctrl-C.", code=130)
         except Exception as error:
             fault = f"geotool failed unexpectedly ({type(error).__name__}: {error})."
             fail(f"{fault} For the traceback, call gt.run_study in Python.", code=1)

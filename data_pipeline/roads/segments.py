@@ -68,6 +68,7 @@ class SegmentIndex:
         order = np.lexsort([lonlat[:, 0], lonlat[:, 1].round(2)])
         search = partial(_search, self._xyz, self._boxes, points, nearest)
         on_every_core(search, np.split(order, range(_AT_ONCE, len(order), _AT_ONCE)))
+        # Worked out again here: the kernel rounds differently, and seeded results would change.
         first = self._xyz[nearest, 0]
         along, offset = self._xyz[nearest, 1] - first, points - first
         fraction = np.clip(_dot(offset, along) / np.maximum(_dot(along, along), 1e-12), 0, 1)

@@ -50,7 +50,13 @@ def test_a_scheduler_that_does_not_answer_is_named_before_any_plan(valley):
 
 
 @pytest.mark.parametrize(
-    ("fault", "code"), [(PermissionError(13, "denied"), 2), (MemoryError(), 2), (KeyError("x"), 1)]
+    ("fault", "code"),
+    [
+        (PermissionError(13, "denied"), 2),
+        (MemoryError(), 2),
+        (KeyError("x"), 1),
+        (KeyboardInterrupt(), 130),
+    ],
 )
 def test_any_other_failure_is_one_line_too(valley, monkeypatch, fault, code):
     monkeypatch.setattr(runner, "read_study_file", Mock(side_effect=fault))
