@@ -70,6 +70,20 @@ class Collection:
         return views
 
     @cached_property
+    def chooser(self) -> str | None:
+        """The result with substitutes for the lead's bases: itself, or the plan that it tries."""
+
+        def numbers(view: View[Any]) -> set[int]:
+            return set(view.tables["bases"].get("number", ())) if "bases" in view.tables else set()
+
+        if self.lead is None:
+            return None
+        lead = self.views[self.lead]
+        tried = {self.lead: lead} if lead.result.optimised else self.views
+        same = (name for name, view in tried.items() if numbers(view) == numbers(lead))
+        return next((name for name in same if "near_best" in tried[name].tables), None)
+
+    @cached_property
     def frame(self) -> Frame | None:
         """The extent of everything, or None if nothing has a place."""
         if mapped := [view for view in self.views.values() if can_map(view)]:

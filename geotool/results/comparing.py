@@ -60,6 +60,8 @@ def comparison_title(plans: Mapping[str, Plan]) -> str:
         )
     if roads_phrase(last) and len(set(map(roads_phrase, every))) == 1:
         change += f" {roads_phrase(last)}"
+    if unit and clock:
+        subject += f",{clock_start(clock)},"
     return f"{subject} {change}{_left_out(every) if unit else ''}"
 
 

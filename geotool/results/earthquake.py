@@ -17,6 +17,7 @@ from data_pipeline.roads.network import Roads
 from data_pipeline.tails import mean_of_lowest
 from data_pipeline.travel.backdrop import Backdrop
 from geotool.results.plan import Plan
+from geotool.results.proposal import Proposal
 from geotool.results.result import Result
 from geotool.results.words import amount, clock_start, counted, in_scenario, percent
 
@@ -224,7 +225,7 @@ class BridgeRanking(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LandingShortlist(Result):
+class LandingShortlist(Proposal):
     """The landing sites to survey first, and helicopter bases for them.
 
     A place's `weight` here is its people times its chance of needing a helicopter.
@@ -299,4 +300,5 @@ class LandingShortlist(Result):
             "outlines",
             "obstacles",
         )
-        return {name: table for name in names if len(table := getattr(self, name))}
+        found = {name: table for name in names if len(table := getattr(self, name))}
+        return found | self._substitutes_table()

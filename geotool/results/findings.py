@@ -4,7 +4,15 @@ import numpy as np
 
 from geotool.results.plan import Plan
 from geotool.results.result import Result
-from geotool.results.words import counted, heading, joined, percent, quoted, scenario_note
+from geotool.results.words import (
+    counted,
+    heading,
+    in_scenario,
+    joined,
+    percent,
+    quoted,
+    scenario_note,
+)
 
 
 def setting(plan: Plan) -> str:
@@ -32,7 +40,7 @@ def one_draw(result: Result) -> str:
 
 def roads_phrase(plan: Plan) -> str:
     """Name the state of the roads within a sentence, or give nothing for normal ones."""
-    scenario = f"in the scenario {quoted(plan.scenario)}" if plan.scenario else ""
+    scenario = in_scenario(plan.scenario).lstrip()
     if _over_scenarios(plan):
         scenario = "over the scenarios"
     return ", in ".join(filter(None, (scenario, one_draw(plan))))

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 from data_pipeline.errors import InputError
 from geotool.results.basis import period_of_calls
+from geotool.results.proposal import Proposal
 from geotool.results.result import Result
 from geotool.results.words import (
     calls_of,
@@ -164,7 +165,7 @@ class FleetRun(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FleetPlan(FleetRun):
+class FleetPlan(FleetRun, Proposal):
     """The answer of `plan_fleet`: a fleet, with its run on calls that the search never saw.
 
     With shifts, `bases["vehicles"]` is the most that a base holds at once, and each shift has a
@@ -215,4 +216,4 @@ class FleetPlan(FleetRun):
         roster = pd.DataFrame(self.roster).drop(columns="geometry", errors="ignore")
         own = {"roster": roster, "by_shift": self.by_shift, "curve": self.curve}
         closed = {"closed_bases": self.closed_bases} if len(self.closed_bases) else {}
-        return {**own, **super().tables(), **closed}
+        return {**own, **super().tables(), **closed, **self._substitutes_table()}

@@ -11,8 +11,17 @@ import pandas as pd
 from data_pipeline.arrays import Bools, Floats
 from data_pipeline.travel.times import TravelTimes
 from geotool.results.basis import FLIGHT_CLOCK, Basis, driving_clock
-from geotool.results.result import PROVEN_GAP, Result, relative_gap
-from geotool.results.words import clock_start, counted, in_minutes, in_scenario, percent, quoted
+from geotool.results.proposal import Proposal
+from geotool.results.result import PROVEN_GAP, relative_gap
+from geotool.results.words import (
+    clock_start,
+    counted,
+    in_minutes,
+    in_scenario,
+    percent,
+    points,
+    quoted,
+)
 
 _MOST_NAMED = 3
 
@@ -39,7 +48,7 @@ class Totals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan(Result):
+class Plan(Proposal):
     """The answer of a siting model.
 
     Attributes:
@@ -195,10 +204,9 @@ class Plan(Result):
         if (free := self.figures.get("share_without_floor")) is not None:
             price = 100 * (free - (self.promised_share or 0))
             if price > 1e-7:
-                points = "under 0.1" if price < 0.05 else f"{price:.1f}"
                 return (
-                    f" That floor costs {points} points: without it, {percent(free)} would be in "
-                    "time overall."
+                    f" That floor costs {points(price)} points: without it, {percent(free)} would "
+                    "be in time overall."
                 )
         elif (free := self.figures.get("objective_without_floor")) is None:
             return ""
@@ -273,4 +281,5 @@ class Plan(Result):
         return f"{subject} {reach} {share} of {label} {limit}{where}{self._against_existing()}"
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"bases": self.bases, "demand": self.demand, **self.extra_tables}
+        own = {"bases": self.bases, "demand": self.demand}
+        return {**own, **self.extra_tables, **self._substitutes_table()}

@@ -95,7 +95,7 @@ class Schedule(Result):
         if figures.get("weighted_mean_min") is None:
             return finding
         until = "admitted" if figures["minimised"].endswith("admitted") else "stabilised"
-        wait = f"{figures['weighted_mean_min']:,.0f} min until {until}"
+        wait = f"{figures['weighted_mean_min']:,.0f} min from their report until {until}"
         return f"{finding}; weighted by priority, they wait {wait}"
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -163,7 +163,8 @@ class StressTest(Result):
         if math.isnan(minutes):
             return f"{setting}, no plan brings anyone to hospital"
         if not others:
-            claim = f"{_VERBS[self._until]} casualties in {minutes:,.0f} minutes on average"
+            wait = f"{minutes:,.0f} minutes on average from their report"
+            claim = f"{_VERBS[self._until]} casualties in {wait}"
         else:
             # The rival to name is one that the best may not beat, if there is any.
             others.sort(key=lambda other: self._lead(best, other) is not None)

@@ -19,6 +19,11 @@ def percent(share: float) -> str:
     return f"{share:.1%}".replace(".0%", "%")
 
 
+def points(number: float) -> str:
+    """Write percentage points, never rounding some down to none."""
+    return "under 0.1" if number < 0.05 else f"{number:.1f}"
+
+
 def column_percent(share: float) -> str:
     """Write a share for a column of them: short, and with the decimal points in line."""
     text = percent(share).replace("under ", "<").replace("over ", ">")

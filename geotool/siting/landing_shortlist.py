@@ -28,6 +28,7 @@ from data_pipeline.travel.walk.matrix import walk_times
 from geotool.results.declaration import Declaration
 from geotool.results.earthquake import DrawnPlan, EarthquakeRisk, LandingShortlist
 from geotool.results.plan import Plan
+from geotool.siting.common.swaps import swaps_on_matrix
 from geotool.siting.max_cover import max_cover
 from geotool.solver.common.deadline import DEFAULT_TIME_LIMIT_S
 
@@ -176,6 +177,11 @@ def shortlist_landing_sites(
             "gap": plan.gap,
         },
         backdrop=replace(risk.backdrop, elevation=heights or risk.backdrop.elevation),
+        _swaps=replace(
+            swaps_on_matrix(bases, flights, within_min),
+            point=f"the {risk.demand_label} in need near a listed site",
+            method="Flights count from the alarm until the landing there",
+        ),
     )
 
 

@@ -25,8 +25,10 @@ from geotool.response.earthquake.risk import earthquake_risk
 from geotool.results.basis import Basis
 from geotool.results.earthquake import DrawnPlan, EarthquakeRisk
 from geotool.results.plan import Plan
+from geotool.results.words import percent
 from geotool.siting.analysis.districts import with_share_before
-from geotool.siting.common.samples import draws_apart, draws_as_demand
+from geotool.siting.common.samples import DrawSwaps, draws_apart, draws_as_demand
+from geotool.siting.common.swaps import placed_in
 from geotool.siting.evaluate import evaluate
 from geotool.siting.max_cover import max_cover
 from geotool.siting.robust_cover import robust_cover
@@ -92,7 +94,7 @@ def site_on_draws(
     """
     within_min = check_number("within_min", within_min)
     seeds = draw_seeds(seed, draws, for_choosing=True)
-    draw_seeds(seed, fresh_draws, name="fresh_draws")
+    fresh_seeds = draw_seeds(seed, fresh_draws, name="fresh_draws")
     damages = _by_name(damage, model, tail)
     legs: dict[str, Any] = {"off_road_kmh": off_road_kmh, "turnout_min": turnout_min}
     with collected():  # Both sets of draws would give the same warnings.
@@ -100,6 +102,7 @@ def site_on_draws(
         roads, sites, places = inputs.drives.roads, inputs.bases.layer, inputs.demand.layer
         weight = pd.Series(inputs.weights, places.index, name=inputs.demand_label)
         options["within_min"] = within_min
+        swaps, probabilities = None, options.get("probabilities")
         if model is evaluate:
             chosen = evaluate(drive_times(roads, sites, places, **legs), weight, **options)
         else:
@@ -107,6 +110,7 @@ def site_on_draws(
             chosen = _choose(
                 inputs, scenarios, seeds, model, tail, client, options | {"seed": seed}
             )
+            swaps = _swaps(chosen, inputs, scenarios, fresh_seeds[:draws], tail, probabilities)
         if not chosen.sites:
             raise InputError("No base was chosen, so there is nothing to report. Allow more sites.")
         bases = sites.loc[chosen.sites]
@@ -137,9 +141,9 @@ def site_on_draws(
     if model in (max_cover, robust_cover):
         figures["siting_share"] = float(chosen.objective / inputs.weights.sum())
     if before:
-        figures["existing_share"] = _share_aimed_at(before, tail, options.get("probabilities"))
+        figures["existing_share"] = _share_aimed_at(before, tail, probabilities)
         risks = {name: _against(risk, before[name]) for name, risk in risks.items()}
-    plan = _reported(chosen, usual, risks, figures, tail, options.get("probabilities"), model)
+    plan = _reported(chosen, usual, risks, figures, tail, probabilities, model)
     fresh = plan.figures.get("tail_share", plan.promised_share)
     if plan.figures.get("siting_share", 0) > fresh + _OVERFITTED:
         warn(
@@ -147,7 +151,7 @@ def site_on_draws(
             f"it was chosen on, but {fresh:.1%} in fresh ones. The second figure is the true one; "
             "more draws may find a better plan."
         )
-    return plan
+    return replace(plan, _swaps=swaps)
 
 
 def _by_name(damage: Damage, model: Callable[..., Plan], tail: float | None) -> dict[str, Damage]:
@@ -182,6 +186,32 @@ def _choose(
         return robust_cover(matrices, inputs.weights, tail=tail, **options)
     matrices, weights = draws_as_demand(inputs, scenarios, seeds, client)
     return model(matrices if model is robust_cover else matrices[""], weights, **options)
+
+
+def _swaps(
+    chosen: Plan,
+    inputs: Inputs,
+    scenarios: Mapping[str, Scenario],
+    seeds: np.ndarray,
+    tail: float | None,
+    probabilities: Numbers | None,
+) -> DrawSwaps:
+    """The draws that a site was chosen on would flatter it against its substitutes."""
+    assert chosen.times is not None
+    names, worst = pd.Index(list(scenarios)), f"the worst {percent(tail)} of " if tail else ""
+    where = " in its own worst scenario" if probabilities is None else " of each scenario"
+    where *= len(names) > 1
+    return DrawSwaps(
+        **placed_in(chosen, chosen.times),
+        point=inputs.demand_label,
+        within_min=chosen.within_min,
+        method=f"Each site is judged on {worst}{len(seeds):,} fresh draws{where}",
+        inputs=inputs,
+        scenarios=scenarios,
+        seeds=seeds,
+        tail=tail,
+        chances=None if probabilities is None else aligned(probabilities, names, "probabilities"),
+    )
 
 
 def _existing(plan: Plan) -> list[Hashable]:

@@ -31,6 +31,7 @@ from geotool.siting.common.covering import (
     warn_if_pointless,
 )
 from geotool.siting.common.problem import Customize, Problem, Quotas, build_problem, solver_settings
+from geotool.siting.common.swaps import ScenarioSwaps, placed_in
 from geotool.siting.max_cover import formulate as formulate_max_cover
 from geotool.solver.common.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 from geotool.solver.common.milp import Solver, add_variables, scale_of, total
@@ -39,6 +40,12 @@ from geotool.solver.covering.cover import Cover, mix
 from geotool.solver.covering.formulation import Formulation
 from geotool.solver.covering.ties import ResponseTime
 from geotool.solver.covering.worst import maximise_worst
+
+_JUDGED = {
+    "expected_share": "over all the scenarios",
+    "tail_share": "in its own worst scenarios",
+    "worst_share": "in its own worst scenario",
+}
 
 
 @Declaration(
@@ -225,6 +232,17 @@ def _describe(
         },
         demand_columns={f"minutes_{n}": s.minutes for n, s in zip(names, services, strict=True)},
     )
-    return replace(
-        plan, scenario=str(names[shown]), extra_tables={**plan.extra_tables, "scenarios": table}
+    aim = "expected_share" if chances is not None else "tail_share" if lowest > 1 else "worst_share"
+    swaps = ScenarioSwaps(
+        **placed_in(plan, problems[0].times),
+        point=plan.demand_label,
+        method=f"Each site is judged {_JUDGED[aim]}",
+        matrices=[problem.times for problem in problems],
+        weights=problems[0].weights,
+        within_min=within_min,
+        chances=chances,
+        lowest=lowest,
+        figure=aim,
     )
+    tables = {**plan.extra_tables, "scenarios": table}
+    return replace(plan, scenario=str(names[shown]), extra_tables=tables, _swaps=swaps)

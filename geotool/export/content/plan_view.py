@@ -1,7 +1,6 @@
 """What the maps of a plan show and say."""
 
 import warnings
-from functools import cached_property
 from typing import Self
 
 import geopandas as gpd
@@ -10,7 +9,6 @@ import pandas as pd
 from data_pipeline.errors import DataWarning
 from geotool.export.content.change import change_table
 from geotool.export.content.layers import has_places
-from geotool.export.content.substitutes import near_best_areas
 from geotool.export.content.view import View
 from geotool.export.symbology.bands import demand_theme
 from geotool.export.symbology.classes import Theme
@@ -37,17 +35,8 @@ class PlanContent(View[Plan]):
         baseline: The plan that it is set against, with that plan's name.
     """
 
-    untabulated = ("change", "substitutes", "service_areas", "catchments")
-    unexplored = ("substitutes",)
+    untabulated = ("change", "service_areas", "catchments")
     baseline: "tuple[str, PlanContent] | None" = None
-
-    @cached_property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        tables = self.result.tables()
-        substitutes, bases = tables.get("substitutes"), tables["bases"]
-        if has_places(substitutes) and has_places(bases):
-            tables["near_best"] = near_best_areas(substitutes, bases)
-        return tables
 
     def set_against(self, name: str, baseline: "PlanContent") -> Self:
         """Name the baseline, and add the table `change` if their minutes can be subtracted."""

@@ -11,6 +11,8 @@ from geotool.export.content.frame import frame_around
 
 # A candidate stands for the ground half-way to its neighbours, but a lone one only for its plot.
 _LEAST_RADIUS_M, _MOST_RADIUS_M = 50, 1000
+# The quartiles of the distance to a neighbour differ by a factor of 2.2 among random points.
+_FEWEST_OF_A_GRID, _MOST_SPREAD_OF_A_GRID = 30, 1.6
 # Where more candidates than this are all within a point, one outline round them says as much.
 _MOST_CIRCLES = 2000
 
@@ -29,14 +31,8 @@ def near_best_areas(substitutes: gpd.GeoDataFrame, bases: gpd.GeoDataFrame) -> g
         elsewhere = np.hypot(*(xy[at] - own).T) > 1  # The table may hold the base's own site.
         at, others = np.asarray(at)[elsewhere], substitutes.iloc[at][elsewhere]
         every = np.unique(np.r_[xy[at], [own]], axis=0)
-        spacing_m = np.median(KDTree(every).query(every[:: 1 + len(every) // 200], [2])[0])
-        radius_m = np.clip(0.75 * spacing_m, _LEAST_RADIUS_M, _MOST_RADIUS_M)
         near = np.r_[xy[at][others["near_best"].to_numpy(bool)], [own]]
-        area: shapely.Geometry
-        if others["near_best"].all() and len(near) > _MOST_CIRCLES:
-            area = shapely.concave_hull(shapely.multipoints(near), 0.1).buffer(radius_m, 2)
-        else:
-            area = _circles(near, radius_m)
+        area = _ground(near, every, are_all=bool(others["near_best"].all()))
         rows.append(
             {
                 "base": base,
@@ -49,6 +45,25 @@ def near_best_areas(substitutes: gpd.GeoDataFrame, bases: gpd.GeoDataFrame) -> g
             }
         )
     return gpd.GeoDataFrame(pd.DataFrame(rows), crs=frame.crs)
+
+
+def _ground(near: Floats, every: Floats, *, are_all: bool) -> shapely.Geometry:
+    """Give the ground that some of the candidates stand for."""
+    if len(every) < 2:
+        return _circles(near, _MOST_RADIUS_M)
+    distances_m = KDTree(every).query(every[:: 1 + len(every) // 200], [2])[0]
+    low, spacing_m, high = np.quantile(distances_m, [0.25, 0.5, 0.75])
+    is_grid = len(every) >= _FEWEST_OF_A_GRID and high < _MOST_SPREAD_OF_A_GRID * low
+    radius_m = float(np.clip(0.75 * spacing_m, _LEAST_RADIUS_M, _MOST_RADIUS_M))
+    if are_all and len(near) > _MOST_CIRCLES:
+        return shapely.concave_hull(shapely.MultiPoint(near), 0.1).buffer(radius_m, 2)
+    if not is_grid or radius_m < _MOST_RADIUS_M:
+        return _circles(near, radius_m)
+    # On a coarse grid, circles would be specks. Each point has the ground that is nearest to it.
+    reach = _circles(near, float(spacing_m))
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(every), extend_to=reach))
+    _, own = shapely.STRtree(cells).query(shapely.points(near), "intersects")
+    return shapely.union_all(cells[own]).intersection(reach)
 
 
 def _circles(xy: Floats, radius_m: float) -> shapely.Geometry:

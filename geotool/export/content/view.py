@@ -4,12 +4,14 @@ from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
+import geopandas as gpd
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from data_pipeline.errors import InputError
 from data_pipeline.travel.backdrop import Backdrop
+from geotool.export.content.substitutes import near_best_areas
 from geotool.export.symbology.classes import Theme
 from geotool.export.symbology.themes import theme_for
 from geotool.results.result import Result
@@ -34,7 +36,7 @@ class View(Generic[R]):
     shows: ClassVar[type] = Result
     drawn: ClassVar[tuple[str, ...]] = ()
     untabulated: ClassVar[tuple[str, ...]] = ()
-    unexplored: ClassVar[tuple[str, ...]] = ()
+    unexplored: ClassVar[tuple[str, ...]] = ("substitutes",)
     first_page: ClassVar[Literal["check", "uncertainty", "topic"] | None] = None
     phrases: ClassVar[dict[str, str]] = {}
 
@@ -43,8 +45,12 @@ class View(Generic[R]):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The result's tables, copied once."""
-        return self.result.tables()
+        """The result's tables, copied once, and the areas round its substitute sites."""
+        tables = self.result.tables()
+        substitutes, bases = tables.get("substitutes"), tables.get("bases")
+        if isinstance(substitutes, gpd.GeoDataFrame) and isinstance(bases, gpd.GeoDataFrame):
+            tables["near_best"] = near_best_areas(substitutes, bases)
+        return tables
 
     @cached_property
     def backdrop(self) -> Backdrop:

@@ -1,13 +1,10 @@
-"""The maps that a decision turns on: who gains, where else a base could stand, which districts."""
+"""The maps that a decision turns on: who gains, which districts, and how far bases reach."""
 
-import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,15 +15,14 @@ from geotool.export.content.layers import GROUND, frame_results, has_places, lay
 from geotool.export.content.numbers import number_sites
 from geotool.export.content.plan_view import PlanContent
 from geotool.export.content.view import View
-from geotool.export.pictures.layout import MOST_PANELS, Panel, draw_in_axes, draw_maps
+from geotool.export.pictures.layout import Panel, draw_in_axes, draw_maps
 from geotool.export.pictures.style import save_figure
-from geotool.export.symbology import palette
-from geotool.export.symbology.classes import Theme
+from geotool.export.pictures.substitutes import substitutes_map
 from geotool.export.symbology.decisions import change_theme
 from geotool.results.comparing import comparison_title
 from geotool.results.findings import basis_note, outcome
 from geotool.results.plan import Plan
-from geotool.results.words import counted, joined, percent, quoted, shortened
+from geotool.results.words import joined, percent, quoted, shortened
 
 
 def plot_change(
@@ -65,9 +61,9 @@ def plot_change(
 def decision_maps(view: PlanContent) -> dict[str, Figure]:
     """Draw each of these maps for which a plan has the table."""
     number_sites([view])
-    makers = {
+    makers: dict[str, tuple[str, Callable[[PlanContent], Figure]]] = {
         "change": ("change", _change_map),
-        "substitutes": ("near_best", _substitutes_map),
+        "substitutes": ("near_best", substitutes_map),
         "districts": ("districts", _districts_map),
         "service_areas": ("service_areas", service_areas_map),
     }
@@ -98,91 +94,6 @@ def _change_map(view: PlanContent, title: str | None = None, ax: Axes | None = N
     if ax is None:
         return draw_maps([panel], frame, title, subtitle)
     return draw_in_axes(ax, panel, frame, title, subtitle)
-
-
-def leeway(area: pd.Series) -> str:
-    """Say how freely a base may move, from its row of `near_best`."""
-    if not area["alternatives"]:
-        points = 100 * area["next_best_loss_share"]
-        return (
-            f"The next best site loses {_points(points)} points" if points > 0 else "No other site"
-        )
-    if _all_within_a_point(area):
-        best, worst = (100 * area[f"{which}_loss_share"] for which in ("next_best", "worst"))
-        return f"The next best site loses {_points(best)} points, the worst {_points(worst)}"
-    others = counted(int(area["alternatives"]), "other site")
-    km = area["farthest_km"]
-    away = f"{km:.1f} km" if km >= 0.95 else f"{10 * math.ceil(100 * km)} m"
-    return f"{others} within a point, up to {away} away"
-
-
-def floor_left_out(plan: Plan) -> str:
-    """Warn that a site within a point may break the floor that the plan was made to keep."""
-    has_floor = plan.figures.get("district_share") is not None
-    return "Other sites are judged without the districts' floor" * has_floor
-
-
-def _all_within_a_point(area: pd.Series) -> bool:
-    """Whether the base adds so little that even a useless site is within a point of it."""
-    return bool(area["worst_loss_share"] <= 0.01)
-
-
-def _points(loss: float) -> str:
-    return "under 0.1" if loss < 0.05 else f"{loss:.1f}"
-
-
-def _substitutes_map(view: PlanContent) -> Figure:
-    """Give each new base a panel; of too many, those that are hardest to replace."""
-    bases, substitutes, every = (view.tables[n] for n in ("bases", "substitutes", "near_best"))
-    hardest = every.sort_values(["alternatives", "next_best_loss_share"], ascending=[True, False])
-    areas = hardest.head(MOST_PANELS)
-    areas = areas.iloc[np.argsort(bases["number"].loc[areas["base"]].to_numpy())]
-    whole, panels = frame_results([view]), []
-    assert has_places(substitutes) and has_places(areas) and has_places(bases)
-    theme, xy = view.theme("substitutes", substitutes), whole.middles(substitutes)
-    for at, (_, area) in enumerate(areas.iterrows()):
-        ring, own = areas.iloc[[at]], (substitutes["base"] == area["base"]).to_numpy()
-        shown = whole.project(ring)
-        if _all_within_a_point(area):  # The ring is then the whole region: show the best sites.
-            loss = np.where(own, substitutes["loss"], np.inf)
-            best = loss <= max(area["worst_loss_share"] / 4, area["next_best_loss_share"])
-            site = whole.middles(bases.loc[[area["base"]]])
-            shown = np.asarray(shapely.points(np.r_[xy[best], site]))
-        frame = whole.closer(shown, 0.5, 0.18)
-        in_view = own & frame.shaped(1.5).shaped(1).contains(xy)
-        tables = {"substitutes": substitutes[in_view], "near_best": ring, "bases": bases}
-        if _all_within_a_point(area):
-            del tables["near_best"]
-        layers = layers_of(view, whole, tables, surroundings=GROUND)
-        if "substitutes" in layers:
-            sized = _sized(theme, int((own & frame.contains(xy)).sum()))
-            layers["substitutes"] = replace(layers["substitutes"], theme=sized)
-        # The panel's heading names the base, and names would hide the candidates.
-        layers["bases"] = replace(layers["bases"], named="none")
-        # "52 Jones Street" would read as an address.
-        name, caption = f"Site {bases['number'].loc[area['base']]}: {area['name']}", leeway(area)
-        panels.append(
-            Panel(view, layers, name, caption, is_detail=True, is_plain=True, frame=frame)
-        )
-    note = joined(
-        "Coverage if one new base moves and the others stay",
-        f"A point is 1% of {view.weight_label()}",
-        floor_left_out(view.result),
-        f"The {len(areas)} of {len(every)} that are hardest to replace" * (len(every) > len(areas)),
-        view.setting(),
-        basis_note(view.result),
-    )
-    return draw_maps(panels, whole, "What if we cannot get that plot?", note)
-
-
-def _sized(theme: Theme, count: int) -> Theme:
-    """Make the dots as large as their number allows, but let the poorest sites recede."""
-    size_pt = float(np.clip(200 / np.sqrt(count + 1), 2, 7))
-    classes = tuple(
-        replace(each, size_pt=size_pt / 2 if each.colour == palette.DENSITY[0] else size_pt)
-        for each in theme.classes
-    )
-    return replace(theme, classes=classes)
 
 
 def _districts_map(view: PlanContent) -> Figure:

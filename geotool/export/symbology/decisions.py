@@ -55,20 +55,20 @@ def change_theme(change: pd.DataFrame) -> Theme:
 
 
 def substitutes_theme(table: pd.DataFrame) -> Theme:
-    """Class candidates by the points of coverage that are lost if the base stands there."""
+    """Class candidates by the points that are lost if the base stands there."""
     edges: Sequence[float] = _LOSS_POINTS
     if 0 < (most := 100 * table["loss"].max()) <= edges[1]:  # Or all would be of one class.
         edges = [round(round_down(most / 4) * step, 9) for step in (1, 2, 3, 4)]
     classes = [(f"Within {edges[0]:g} point", [Condition("loss", "<=", edges[0] / 100)])]
     for low, high in pairwise(edges):
         where = [Condition("loss", ">", low / 100), Condition("loss", "<=", high / 100)]
-        classes.append((f"{low:g} to {high:g} points less", where))
-    classes.append((f"Over {high:g} points less", [Condition("loss", ">", high / 100)]))
+        classes.append((f"{low:g} to {high:g} points worse", where))
+    classes.append((f"Over {high:g} points worse", [Condition("loss", ">", high / 100)]))
     symbols = (
         SymbolClass(label, colour, tuple(where), edge=colour)
         for (label, where), colour in zip(classes, reversed(palette.DENSITY), strict=True)
     )
-    return Theme("Coverage from here", tuple(symbols)).fitted([table])
+    return Theme("With the base here", tuple(symbols)).fitted([table])
 
 
 def near_best_theme(table: pd.DataFrame) -> Theme:

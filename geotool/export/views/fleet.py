@@ -15,6 +15,7 @@ from geotool.export.content.view import View
 from geotool.export.pictures.chart_frame import new_bar_chart, new_chart
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.style import house_style, plain
+from geotool.export.pictures.substitutes import substitutes_map
 from geotool.export.symbology import palette
 from geotool.export.symbology.bands import share_classes
 from geotool.export.symbology.classes import Condition, Shape, Theme
@@ -55,7 +56,7 @@ class FleetView(View[FleetRun]):
 
     shows: ClassVar[type] = FleetRun
     untabulated = ("calls", "demand")
-    unexplored = ("calls",)
+    unexplored = ("calls", "substitutes")
     first_page = "uncertainty"
     phrases: ClassVar[dict[str, str]] = {
         "covered_share": "Share of calls in time",
@@ -77,6 +78,8 @@ class FleetView(View[FleetRun]):
         pictures = {"map": plot_map(self)} if can_map(self) else {}
         if isinstance(run, FleetPlan):
             pictures["curve"] = _curve_chart(run)
+        if "near_best" in self.tables:
+            pictures["substitutes"] = substitutes_map(self)
         return {**pictures, "late_by_hour": _late_chart(run), "busy": _busy_chart(run)}
 
     def theme(self, name: str, table: pd.DataFrame) -> Theme:
@@ -178,7 +181,9 @@ def _by_shift(theme: Theme, bases: pd.DataFrame) -> Theme:
         for when, shape in zip(hours, [symbol.shape, *shapes], strict=False):
             scale = _SHIFT_SIZES[shape] / _SHIFT_SIZES[symbol.shape]
             where = (*symbol.where, Condition("on_duty", "=", when))
-            label, size_pt = f"{symbol.label}, {when.replace('_', ' ')}", scale * symbol.size_pt
+            # A legend has no room for both the vehicle and the hours.
+            label = f"{symbol.label.replace(' ambulance', '')}, {when.replace('_', ' ')}"
+            size_pt = scale * symbol.size_pt
             classes.append(replace(symbol, label=label, where=where, shape=shape, size_pt=size_pt))
     return replace(theme, classes=tuple(classes)).fitted([bases])
 

@@ -11,6 +11,7 @@ from geotool.export.content.ranked import IN_A_SENTENCE, full_names, with_labels
 from geotool.export.content.view import View
 from geotool.export.pictures.maps import plot_map
 from geotool.export.pictures.risk_charts import plot_ranking
+from geotool.export.pictures.substitutes import substitutes_map
 from geotool.export.pictures.survey_sheet import survey_sheet
 from geotool.export.symbology import risk as themes
 from geotool.export.symbology.classes import Theme
@@ -41,7 +42,7 @@ class ShortlistView(View[LandingShortlist]):
     def tables(self) -> dict[str, pd.DataFrame]:
         result = self.result
         tables = {
-            **result.tables(),
+            **super().tables,
             "shortlist": with_labels(result.shortlist, "L", result.backdrop),
         }
         if "rejected_sites" in tables:
@@ -61,7 +62,8 @@ class ShortlistView(View[LandingShortlist]):
             f"{heading(result.demand_label)} in need within a walk, on average",
         )
         sheets = {f"site_{n}": survey_sheet(result, at) for at, n in sites["rank"].items()}
-        return {"map": self.plot(), "ranking": adds, **sheets}
+        others = {"substitutes": substitutes_map(self)} if "near_best" in self.tables else {}
+        return {"map": self.plot(), "ranking": adds, **others, **sheets}
 
     def theme(self, name: str, table: pd.DataFrame) -> Theme:
         if name in ("demand", "unserved"):

@@ -9,7 +9,7 @@ from geotool.export.collection import Collection
 from geotool.export.content.change import change_title
 from geotool.export.content.plan_view import PlanContent
 from geotool.export.content.view import View
-from geotool.export.pictures.decision_maps import floor_left_out, leeway
+from geotool.export.pictures.substitutes import how_judged, leeway
 from geotool.results.comparing import comparison_title
 from geotool.results.earthquake import EarthquakeRisk
 from geotool.results.findings import basis_note, mean_min, outcome, roads_phrase
@@ -52,12 +52,12 @@ def first_page(collection: Collection) -> dict[str, Any] | None:
         "caveats": _caveats(collection),
     }
     if isinstance(view, PlanContent):
-        page |= _about_plan(view) | _sites(view)
+        page |= _about_plan(view) | _sites(view, collection)
         page["question"] = collection.question or _question(view)
         if not checks or view.result.basis.source != "fitted model":
             page["unchecked"] = _unchecked(view.result)
     elif _is_planned_fleet(view):
-        page |= _sites(view)
+        page |= _sites(view, collection)
     words = [*page["caveats"], *page["sentences"]]
     return page | {"wordy": len(" ".join(words)) + 110 * len(page["sites"]) > 1000}
 
@@ -177,12 +177,14 @@ def _figures(plan: Plan, before: Plan | None) -> list[dict[str, str]]:
     ]
 
 
-def _sites(view: View[Any]) -> dict[str, Any]:
+def _sites(view: View[Any], collection: Collection) -> dict[str, Any]:
     """List the sites to act on. Those that stay are only counted."""
     new, kept, closed = _moves(view)
     acts = len(kept) or len(closed)
-    areas = view.tables.get("near_best")
-    room = {} if areas is None else {row["base"]: leeway(row) for _, row in areas.iterrows()}
+    chooser, room = collection.views.get(collection.chooser or ""), {}
+    if chooser:
+        numbers, areas = chooser.tables["bases"]["number"], chooser.tables["near_best"]
+        room = {numbers[area["base"]]: leeway(area) for _, area in areas.iterrows()}
     rows = []
     for action, table in ("New" if acts else "", new), ("Closed", closed):
         for site, row in (table.sort_values("number") if "number" in table else table).iterrows():
@@ -201,7 +203,7 @@ def _sites(view: View[Any]) -> dict[str, Any]:
                     "name": shortened(row.get("name", site), 70),
                     "kind": ", ".join(map(heading, kind)),
                     "place": f"{row['latitude']:.5f}, {row['longitude']:.5f}" if placed else "",
-                    "room": room.get(site, "") if table is new else "",
+                    "room": room.get(row.get("number"), "") if table is new else "",
                 }
             )
     hidden = max(0, len(rows) - _MOST_SITES)
@@ -209,9 +211,9 @@ def _sites(view: View[Any]) -> dict[str, Any]:
     notes += [
         f"{counted(len(kept), 'existing base')} {'stays' if len(kept) == 1 else 'stay'}."
     ] * bool(len(kept))
-    notes += [f"A point is 1% of {view.weight_label()}."] * bool(room)
-    if room and (floor := floor_left_out(view.result)):
-        notes.append(f"{floor}.")
+    if chooser and chooser is not view:
+        notes.append(f"Other sites are judged as in the plan {quoted(collection.chooser)}.")
+    notes += [f"{note}." for note in how_judged(chooser)] if chooser else []
     return {"sites": rows[:_MOST_SITES], "kept": " ".join(notes)}
 
 

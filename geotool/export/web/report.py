@@ -35,7 +35,7 @@ REPORT = "report.html"
 _MOST_ROWS, _MOST_COLUMNS, _MOST_DISTRICTS = 60, 16, 15
 _LEAST_CHANGE = 0.0005  # Less is written as 0.0 points.
 # These are on the maps, and too long to read as tables.
-_NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "near_best")
+_NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "substitutes", "near_best")
 _DISTRICT_COLUMNS = {
     "name": "District",
     "weight": "Demand",
@@ -165,12 +165,17 @@ def _topics(
         return []
     pictures, districts = spare[lead], chapters[lead].tables.get("districts")
     pair = _take(spare[None], f"{lead}_against_{collection.against.get(lead)}")
+    chooser = collection.chooser or lead
     has_change = "change" in chapters[lead].tables
     topics = [
         _topic("Before and after", "", pair)
         if has_change and pair
         else _topic("The plan", "", _take(pictures, "map") if has_change else None),
-        _topic("Other sites that would do", "", _take(pictures, "substitutes")),
+        _topic(
+            "Other sites that would do",
+            f"These bases were chosen by the plan {quoted(chooser)}." * (chooser != lead),
+            _take(spare[chooser], "substitutes"),
+        ),
         _topic(
             "Districts",
             _districts_note(districts),

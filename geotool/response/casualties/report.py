@@ -161,7 +161,8 @@ def admissions(scene: Scene, admitted_min: ArrayLike, noun: str = "vehicle") -> 
     if admitted == 0:
         return f"{subject} none of {everyone} to hospital"
     share = f"{admitted:,} of " if admitted < len(minutes) else "all " * (admitted > 1)
-    return f"{subject} {share}{everyone} to hospital in {duration(np.nanmax(minutes))}"
+    last = duration(np.nanmax(minutes))
+    return f"{subject} {share}{everyone} to hospital in {last} from the start of the response"
 
 
 def duration(minutes: float) -> str:

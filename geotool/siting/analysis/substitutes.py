@@ -8,75 +8,79 @@ from data_pipeline.arrays import Floats, Ints
 from data_pipeline.errors import InputError, check_number
 from data_pipeline.geodesy import as_points
 from geotool.results.plan import Plan
-from geotool.siting.analysis.compare import matrix_of, threshold_of
-from geotool.siting.common.expected import chance_of
-
-_BLOCK_ENTRIES = 100_000  # Few enough to stay in the processor's cache.
+from geotool.results.proposal import Proposal, Swaps
+from geotool.siting.analysis.compare import threshold_of
+from geotool.siting.common.swaps import swaps_on_matrix
 
 
 def substitute_sites(
-    plan: Plan, *, within_min: float | None = None, near_best: float = 0.01
+    plan: Proposal, *, within_min: float | None = None, near_best: float = 0.01
 ) -> pd.DataFrame:
     """Answer "what if we cannot get that plot?" for each new base.
 
-    The other bases stay where they are. Costs, quotas and district floors are not enforced.
+    The other bases stay where they are. Costs, capacities, quotas and district floors are not
+    enforced.
 
     Args:
-        plan: A plan that was made from a matrix of all the candidates.
-        within_min: Measure coverage at this threshold, and not at the plan's own.
-        near_best: The loss of share that is as good as none; 0.01 is a point.
+        plan: The result of any model that chooses bases among candidates.
+        within_min: For a plan with one matrix: judge by coverage at this threshold, and not by
+            what its model aims at.
+        near_best: The loss that is as good as none; 0.01 is a point.
 
     Returns:
         A row for each new `base` and each `candidate` that could stand in for it, itself included,
-        the best first: the plan's `covered_share` then, its `loss`, and whether it is `near_best`.
-        The rows are points where the matrix knows its sites.
+        the best first: the plan's figures then, such as `covered_share`, their `loss` against the
+        base's own site, and whether that is `near_best`. The rows are points where the candidates
+        are. Its `attrs` hold what a `point` is 1% of, `within_min` and any `method` of its own.
     """
-    times, threshold = matrix_of(plan, "substitute_sites"), threshold_of(plan, within_min)
-    near_best, bases = check_number("near_best", near_best, at_most=1), plan.bases
-    weights = plan.demand["weight"].to_numpy(float)
-    if threshold is None or not weights.any():
-        raise InputError("substitute_sites needs weights and a time limit. Pass within_min.")
-    sites = times.origin_ids.get_indexer(bases.index)
-    new = np.flatnonzero(~bases["existing"].to_numpy(bool))
-    if not len(new):
+    near_best, swaps = check_number("near_best", near_best, at_most=1), swaps_of(plan, within_min)
+    if swaps is None:
+        if not isinstance(plan, Proposal) or (listed := plan.substitutes) is None:
+            raise InputError(
+                "substitute_sites needs the result of a model that chose bases among candidates, "
+                "for demand with some weight. For a replay or a simulation, pass the plan whose "
+                "bases it tries. In a study, give the plan a line `substitutes = true`."
+            )
+        return listed.assign(near_best=listed["loss"] <= near_best)
+    if not len(swaps.new):
         raise InputError("This plan opens no new base, so there is none to stand in for.")
-
-    def chances(rows: Ints) -> Floats:
-        return chance_of(plan, times.to_numpy(rows), threshold)
-
-    best, second, server = np.zeros(len(weights)), np.zeros(len(weights)), np.zeros(len(weights))
-    for number in range(len(sites)):
-        own = chances(sites[number : number + 1])[0]
-        server[own > best] = number
-        best, second = np.maximum(best, own), np.maximum(second, np.minimum(best, own))
-    served = [np.flatnonzero(server == number) for number in new]
-    covered = np.empty((len(new), times.shape[0]))
-    step = 1 + _BLOCK_ENTRIES // times.shape[1]
-    for rows in np.split(np.arange(times.shape[0]), range(step, times.shape[0], step)):
-        block = chances(rows)
-        beside = np.maximum(block, best)
-        whole = beside @ weights
-        for number, own in enumerate(served):
-            lost = beside[:, own] - np.maximum(block[:, own], second[own])
-            covered[number, rows] = whole - lost @ weights[own]
-
-    allowed = ~np.isin(np.arange(times.shape[0]), sites)[None] | (
-        np.arange(times.shape[0]) == sites[new, None]
-    )
+    figures, allowed = swaps.figures(), swaps.allowed()
+    losses = np.max([_losses(name, each, swaps.new) for name, each in figures.items()], axis=0)
     base, candidate = np.nonzero(allowed)
-    order = np.lexsort((-covered[allowed], base))
-    base, candidate = base[order], candidate[order]
-    share = covered[base, candidate] / weights.sum()
-    loss = np.round(weights @ best / weights.sum() - share, 12) + 0.0
+    order = np.lexsort((candidate != swaps.new[base], losses[allowed], base))
+    rows = base[order], candidate[order]
     table = pd.DataFrame(
         {
-            "base": bases.index[new[base]],
-            "candidate": times.origin_ids[candidate],
-            "covered_share": share,
-            "loss": loss,
-            "near_best": loss <= near_best,
+            "base": swaps.ids[swaps.new[rows[0]]],
+            "candidate": swaps.ids[rows[1]],
+            **{name: each[rows] for name, each in figures.items()},
+            "loss": losses[rows],
+            "near_best": losses[rows] <= near_best,
         }
     )
-    if times.origins is None:
-        return table
-    return gpd.GeoDataFrame(table, geometry=as_points(times.origins).geometry.array[candidate])
+    if swaps.layer is not None:
+        table = gpd.GeoDataFrame(table, geometry=as_points(swaps.layer).geometry.array[rows[1]])
+    table.attrs = {"point": swaps.point, "within_min": swaps.within_min, "method": swaps.method}
+    return table
+
+
+def swaps_of(plan: object, within_min: float | None = None) -> Swaps | None:
+    """Give the means to move a result's bases, or None if it has none."""
+    if isinstance(plan, Plan) and "worst_scenario" not in plan.figures and (times := plan.times):
+        if not plan.totals.total_weight:
+            return None
+        by_minutes = within_min is None and plan.declaration.aim in ("mean_min", "max_min")
+        return swaps_on_matrix(plan, times, None if by_minutes else threshold_of(plan, within_min))
+    if within_min is not None:
+        raise InputError(
+            "Only a plan with one travel-time matrix can be judged at another within_min. Leave it "
+            "out, or make the plan with that limit."
+        )
+    return plan._swaps if isinstance(plan, Proposal) else None
+
+
+def _losses(name: str, values: Floats, new: Ints) -> Floats:
+    """Give the share that is lost, or the rise in minutes as a fraction, of at most 1."""
+    own = values[np.arange(len(new)), new][:, None]
+    loss = own - values if "share" in name else (values - own) / np.maximum(own, 1e-9)
+    return np.asarray(np.round(np.minimum(loss, 1), 12) + 0.0)

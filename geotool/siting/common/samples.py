@@ -1,6 +1,7 @@
 """Draws of the damage, in the forms that the covering models take."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from data_pipeline.roads.matrix import MOST_STORED_TRIPS
 from data_pipeline.travel.drive.draws import Scenario, matrices_in_draws
 from data_pipeline.travel.times import TravelTimes
 from geotool.response.earthquake.inputs import Inputs
+from geotool.results.proposal import Swaps
+from geotool.siting.common.swaps import over_scenarios, shares_after_swaps
 
 # The searches hold several copies of the trips.
 _MOST_TRIPS = MOST_STORED_TRIPS // 4
@@ -42,8 +45,7 @@ def draws_as_demand(
     """
     samples = {name: _Sample(inputs) for name in scenarios}
     for name, scenario in scenarios.items():
-        is_random = scenario.roads.is_random or scenario.bases_can_fail
-        own_seeds = seeds if is_random else seeds[:1]
+        own_seeds = _seeds_for(scenario, seeds)
         matrices_in_draws(inputs.drives, scenario, own_seeds, samples[name].add, client)
     ids = pd.Index([f"{label} {name}".strip() for name, s in samples.items() for label in s.labels])
     matrices = {}
@@ -55,6 +57,39 @@ def draws_as_demand(
         ]
         matrices[name] = _times(inputs, sparse.hstack(blocks, format="csr"), ids)
     return matrices, np.concatenate([sample.weights() for sample in samples.values()])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DrawSwaps(Swaps):
+    """Judges by the mean or the `tail` of some draws, in the worst scenario or by `chances`."""
+
+    inputs: Inputs
+    scenarios: Mapping[str, Scenario]
+    seeds: Ints
+    tail: float | None
+    chances: Floats | None
+
+    def figures(self) -> dict[str, Floats]:
+        shares = [self._in_scenario(scenario) for scenario in self.scenarios.values()]
+        return {
+            "tail_share" if self.tail else "covered_share": over_scenarios(shares, self.chances)
+        }
+
+    def _in_scenario(self, scenario: Scenario) -> Floats:
+        drives, shares = self.inputs.drives, list[Floats]()
+
+        def add(trips: sparse.csr_array) -> None:
+            # Every stored trip is within the limit, even one of no time.
+            marks = np.ones(trips.nnz, dtype=bool), trips.indices, trips.indptr
+            reach = sparse.csr_array(marks, shape=trips.shape)
+            shares.append(shares_after_swaps(self, reach, self.inputs.weights))
+
+        matrices_in_draws(drives, scenario, _seeds_for(scenario, self.seeds), add, None)
+        return over_scenarios(shares, None, (self.tail or 1) * len(shares))
+
+
+def _seeds_for(scenario: Scenario, seeds: Ints) -> Ints:
+    return seeds if scenario.roads.is_random or scenario.bases_can_fail else seeds[:1]
 
 
 class _Sample:

@@ -38,6 +38,10 @@ LARGEST_MODEL_TRIPS = 600_000
 _MOST_ROWS = 50
 
 
+class TooFewToReachAllError(InfeasibleError):
+    """Every point has a candidate in reach, but p sites cannot reach them all."""
+
+
 def serve_all(
     problem: Problem, counts: Bools, settings: Settings, *, odds: Floats, exact: bool = False
 ) -> tuple[Median, Floats]:
@@ -204,7 +208,7 @@ def no_plan(problem: Problem, attempt: Ints, *, proven: bool, limits: str = "") 
             f"No {p} sites serve all demand within {limits}. Raise p, or ease it."
         )
     moves = ", raise max_moves" if problem.rules.keep else ""
-    return InfeasibleError(
+    return TooFewToReachAllError(
         f"With p={p}, some demand is always out of reach: the best attempt leaves out "
         f"{_name(problem, np.flatnonzero(left_out))}. Raise p{moves}{_or_longer_trips(problem)}, "
         "or give that demand a weight of 0."

@@ -38,6 +38,7 @@ from geotool.siting.fleet import sites as site_tables
 from geotool.siting.fleet.promise import measure
 from geotool.siting.fleet.search import PROMISE, Search
 from geotool.siting.fleet.sites import Shift, Shifts
+from geotool.siting.fleet.swaps import FleetSwaps
 from geotool.solver.common.deadline import DEFAULT_TIME_LIMIT_S, Deadline, time_limit
 
 # The rest of the time limit is for the curve and the promise.
@@ -121,8 +122,10 @@ def plan_fleet(
             math.inf if max_moves is None else max_moves,
         )
         searches, counts = [], []
+        # The plan keeps its searches, and could not be pickled with a client in them.
+        local = replace(service, options=replace(settings, client=None))
         for number, (shift, table) in enumerate(zip(periods, tables, strict=True)):
-            search = Search(service, shift, table, max_moves=moves, search_calls=size)
+            search = Search(local, shift, table, max_moves=moves, search_calls=size)
             own = searching.part(1 / (len(periods) - number))
             counts.append(search.fewest(share, own) if share else search.best(sizes[number], own))
             searches.append(search)
@@ -145,7 +148,7 @@ def plan_fleet(
                 f"The search for a fleet ran out of time. Its share is measured in full. {better}, "
                 "and another run may end elsewhere. Raise time_limit_s, or lower search_calls."
             )
-        return plan
+        return replace(plan, _swaps=FleetSwaps.of(plan, sites, searches, counts))
 
 
 def _curve(

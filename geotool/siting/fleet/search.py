@@ -50,7 +50,7 @@ class Search:
         sampler, self._shift = service.sampler, shift
         log = sampler.log[shift.calls]
         self._whose = "the calls" if shift.calls.all() else f"the calls of the shift {shift.name!r}"
-        self._service, self._sampler, self._size = service, sampler, search_calls
+        self._service, self._sampler, self.size = service, sampler, search_calls
         self._duty = read_duty(sites[[]], service.calls.calendar)
         self._one_each = service.records(sites, self._duty)
         self._calls = self._stream(_SEARCH, search_calls, resample=True)
@@ -81,11 +81,11 @@ class Search:
 
     @cached_property
     def _check_calls(self) -> Records:
-        return self._stream(_CHECK, self._size, resample=True)
+        return self._stream(_CHECK, self.size, resample=True)
 
     def _from_every_site(self) -> tuple[float, float]:
         """Give the share in time if the nearest site always had a vehicle, and a job's minutes."""
-        calls = self._stream(_SEARCH, self._size // 8, resample=False)
+        calls = self._stream(_SEARCH, self.size // 8, resample=False)
         dispatcher = self._service.dispatcher(self._one_each[self._useful], self._duty, None)
         never = dispatcher.rules.copy()
         never["within"] = -1  # Only a late call is timed from its nearest base.
@@ -106,10 +106,12 @@ class Search:
             self._scores[key] = np.count_nonzero(outcomes["reason"] == IN_TIME) + 1 / (2 + mean)
         return self._scores[key]
 
+    def share_in_time(self, counts: Ints, size: int | None = None) -> float:
+        """Simulate a fleet on other calls than the search's: all, or the first so many."""
+        return float(np.mean(self._play(counts, self._check_calls[:size])["reason"] == IN_TIME))
+
     def _expected_share(self, counts: Ints) -> float:
-        """Give the share in time on other calls than the search's, less the fit's optimism."""
-        share = float(np.mean(self._play(counts, self._check_calls)["reason"] == IN_TIME))
-        return max(share - self.optimism(counts), 0.0)
+        return max(self.share_in_time(counts) - self.optimism(counts), 0.0)
 
     def optimism(self, counts: Ints) -> float:
         """Give what a simulated share owes to the accidents of the log."""

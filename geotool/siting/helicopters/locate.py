@@ -1,6 +1,7 @@
 """Helicopter bases, their types and their dispatch, chosen together (Pedruzzi 2018)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from geotool.siting.helicopters.mission_rules import RulesLike, as_rules
 from geotool.siting.helicopters.missions import DAYS_A_YEAR, Operation
 from geotool.siting.helicopters.plan import HelicopterPlan
 from geotool.siting.helicopters.screening import LIMITS, screen
+from geotool.siting.helicopters.swaps import HelicopterSwaps
 from geotool.siting.helicopters.units import (
     DispatchRule,
     Types,
@@ -145,7 +147,7 @@ def locate_helicopters(
         if current is not None:
             compared["today"] = with_foresight(calls, current, rules, dispatch, deadline.part(0.5))
 
-    fleet = np.array(choice.solution[0])
+    fleet = np.array(choice.solution[0], dtype=np.intp)
     if not limits.allows(fleet):
         raise RuntimeError("locate_helicopters chose bases that break its own rules.")
     proposed = Operation(
@@ -158,7 +160,7 @@ def locate_helicopters(
     if len(rejected):
         tables["rejected_candidates"] = rejected
     stated = ", ".join(f"{name} = {limit:g}" for name, limit in held_to.items()) or "none"
-    return proposed.plan(
+    plan = proposed.plan(
         "locate_helicopters",
         bound=true_bound(choice.value, choice.bound, maximise=True),
         figures={"dispatch": dispatch, "site_limits": stated, **_headlines(tables["comparison"])},
@@ -167,6 +169,18 @@ def locate_helicopters(
         site_costs=site_costs[units.site[fleet]],
         extra_tables=tables,
     )
+    swaps = HelicopterSwaps(
+        ids=units.sites.index,
+        layer=units.sites,
+        sites=units.site[fleet],
+        new=units.site[fleet[~limits.existing[fleet]]],
+        calls=calls,
+        units=units,
+        fleet=fleet,
+        rules=rules,
+        dispatch=dispatch,
+    )
+    return replace(plan, _swaps=swaps)
 
 
 def _limits(

@@ -13,7 +13,7 @@ from data_pipeline.errors import InfeasibleError, check_choice, check_number, li
 from data_pipeline.travel.air_ground import AirGroundTimes
 from geotool.results.declaration import Declaration
 from geotool.results.plan import Plan
-from geotool.results.words import percent
+from geotool.results.words import clock_start, percent
 from geotool.siting.common.answer import true_bound
 from geotool.siting.common.problem import solver_settings
 from geotool.siting.multimodal.facilities import Facilities, demand_weights
@@ -133,12 +133,19 @@ def air_ground_cover(
     objective = cost if budget is None else theta * covered + (1 - theta) * to_standard
     served = demand[demand["covered"] & (weight > 0)]
     label, cheapest = label_demand(weights), " (the cheapest found)" * (budget is None)
+    clock = _clock(times)
     return sites.plan(
         rules,
         is_open,
         demand,
         MODES,
         lambda others: legs.trips(others)["covered"],
+        measures={
+            "covered_share": replace(clauses, theta=1),
+            "standard_share": replace(clauses, theta=0),
+        },
+        point=f"{label}, covered at all or to the standard, whichever loses more",
+        clock=clock,
         model="air_ground_cover",
         objective=objective,
         bound=true_bound(objective, choice.bound, maximise=budget is not None),
@@ -146,7 +153,7 @@ def air_ground_cover(
         demand_label=label,
         headline=f"With {sites.count(is_open)}{cheapest}, {percent(covered / weight.sum())} of "
         f"{label} are reached in {within_min:g} minutes and in hospital in "
-        f"{hospital_within_min:g} minutes",
+        f"{hospital_within_min:g} minutes{clock_start(clock)}",
         figures={
             "cost": cost,
             "standard_share": to_standard / float(weight.sum()),
@@ -156,6 +163,15 @@ def air_ground_cover(
             "max_hospital_min": float(served["hospital_min"].max()) if covered else None,
         },
     )
+
+
+def _clock(times: AirGroundTimes) -> str | None:
+    """Nothing is known of legs that the user brought."""
+    turnout_min = getattr(times.ambulance_to_demand, "turnout_min", None)
+    if turnout_min is None:
+        return None
+    turnout = f"{turnout_min:g} min of" if turnout_min else "no"
+    return f"from the alarm, with the helicopter's start-up and {turnout} ambulance turnout"
 
 
 def _coverable(legs: Modes, weight: Floats, obstacles: pd.Series) -> Bools:

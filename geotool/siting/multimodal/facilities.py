@@ -13,10 +13,14 @@ from data_pipeline.by_id import Ids, Numbers, aligned
 from data_pipeline.errors import InfeasibleError, InputError, check_choice, check_number, warn
 from data_pipeline.geodesy import WGS84
 from data_pipeline.travel.air_ground import AirGroundTimes
+from geotool.results.basis import Basis
 from geotool.results.plan import Plan
 from geotool.results.sites import ids_at, site_table
 from geotool.siting.common.problem import site_rules
+from geotool.siting.multimodal.swaps import RoleSwaps
+from geotool.solver.multimodal.clauses import Clauses
 from geotool.solver.multimodal.exchange import RoleRules
+from geotool.solver.multimodal.relay import Relay
 
 DEFAULT_COSTS = {"ambulance": 10, "helicopter": 50, "transfer_point": 1, "trauma_centre": 1}
 _NOUNS = {
@@ -156,12 +160,17 @@ class Facilities:
         demand: pd.DataFrame,
         modes: Sequence[str],
         covered_by: Callable[[Bools], pd.Series] | None,
+        *,
+        measures: Mapping[str, Clauses | Relay],
+        point: str,
+        clock: str | None,
         **described: Any,
     ) -> MultimodalPlan:
         """Check the sites against the rules once more, and describe them.
 
         A site's load is the covered weight whose trip uses it. `covered_by` marks the demand that
-        some other sites would cover, if there is a time limit.
+        some other sites would cover, if there is a time limit. `measures` and `point` are those of
+        `RoleSwaps`.
         """
         if not rules.allows(np.flatnonzero(is_open)):
             raise RuntimeError(f"{described['model']} chose sites that break its own rules.")
@@ -183,7 +192,21 @@ class Facilities:
             today = np.average(covered_by(rules.existing), weights=demand["weight"])
             figures["existing_share"] = float(today)
         closed = rules.existing & ~is_open
+        every = self._table(np.ones_like(is_open))
+        swaps = RoleSwaps(
+            ids=self.labels,
+            layer=every if isinstance(every, gpd.GeoDataFrame) else None,
+            sites=np.flatnonzero(is_open),
+            new=np.flatnonzero(is_open & ~rules.existing),
+            point=point,
+            within_min=described["within_min"],
+            roles=self.roles,
+            measures=measures,
+            whole=float(demand["weight"].sum()),
+        )
         return MultimodalPlan(
+            basis=Basis(clock=clock),
+            _swaps=swaps,
             bases=bases,
             demand=demand,
             figures={**described.pop("figures", {}), **figures},

@@ -35,6 +35,7 @@ from geotool.solver.multimodal.relay import Relay
 from geotool.solver.multimodal.relay_search import least_total_time
 
 _MODES = ("ground", "base", "transfer")
+_CLOCK = "from leaving the scene"
 
 
 @Declaration(
@@ -111,6 +112,7 @@ def locate_transfer_points(
         )
         everyone = _relay(times, weight, check_number("transfer_min", transfer_min))
         relay = everyone.of(_reachable(sites, everyone))
+        measures: dict[str, Clauses | Relay] = {"mean_min": relay}
         if within_min is None:
             admit_by = np.inf
             choice = least_total_time(relay, rules, settings)
@@ -118,6 +120,7 @@ def locate_transfer_points(
         else:
             admit_by = check_number("within_min", within_min) + ROUNDING_MIN
             clauses = _clauses(sites, relay, admit_by)
+            measures = {"covered_share": clauses}
             stages = Stages(clauses, rules, relay.pairs(), settings)
             choice = stages.best_cover() if share is None else _fewest(stages, share, weight.sum())
             is_open = swap(clauses, rules, choice.solution, deadline, tie_break=relay.score)
@@ -128,7 +131,7 @@ def locate_transfer_points(
         _refuse_stranded(demand, everyone)
         served = demand[demand["covered"]]
         objective = float(served["weight"] @ served["minutes"])
-        outcome = f"in {objective / served['weight'].sum():.1f} minutes on average"
+        outcome = f"in {objective / served['weight'].sum():.1f} minutes on average,"
     else:
         objective, outcome = float(weight @ demand["covered"]), f"within {within_min:g} minutes"
     if share is not None:
@@ -143,7 +146,10 @@ def locate_transfer_points(
         within_min=within_min,
         demand_label=label,
         headline=f"With {sites.count(is_open)}, {percent(in_time)} of {label} are in hospital "
-        + outcome,
+        f"{outcome} {_CLOCK}",
+        measures=measures,
+        point="the mean time to hospital" if within_min is None else label,
+        clock=_CLOCK,
         modes=_MODES,
         covered_by=None
         if within_min is None

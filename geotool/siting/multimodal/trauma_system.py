@@ -12,7 +12,7 @@ from data_pipeline.travel.air_ground import AirGroundTimes
 from geotool.results.declaration import Declaration
 from geotool.results.plan import Plan
 from geotool.results.sites import ids_at
-from geotool.results.words import percent
+from geotool.results.words import in_minutes, percent
 from geotool.siting.common.answer import true_bound
 from geotool.siting.common.problem import solver_settings
 from geotool.siting.multimodal.facilities import ROUNDING_MIN, Facilities, demand_weights
@@ -23,6 +23,7 @@ from geotool.solver.multimodal.clauses import Clause, Clauses, staircase
 from geotool.solver.multimodal.exchange import swap
 
 _MODES = ("ground", "air")
+_CLOCK = "from leaving the scene by road or from the alarm by air, with no time on scene"
 
 
 @Declaration(
@@ -106,13 +107,16 @@ def locate_trauma_system(
         demand,
         _MODES,
         lambda others: _trips(sites, others, admit_by)["covered"],
+        measures={"covered_share": clauses},
+        point=label,
+        clock=_CLOCK,
         model="locate_trauma_system",
         objective=covered,
         bound=true_bound(covered, choice.bound, maximise=True),
         within_min=within_min,
         demand_label=label,
         headline=f"With {sites.count(is_open)}, {percent(covered / weight.sum())} of {label} are "
-        f"in a centre within {within_min:g} minutes",
+        f"in a centre {in_minutes(within_min, _CLOCK)}",
     )
 
 

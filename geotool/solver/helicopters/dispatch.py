@@ -160,11 +160,17 @@ def empty_roster(problem: Dispatch) -> Roster:
     return Roster(np.full(len(problem.time), UNSERVED, np.intp), np.zeros(len(problem.time)))
 
 
-def dispatch_online(problem: Dispatch, *, repeatedly: bool = False) -> Roster:
-    """Give each call in turn to the unit that arrives first, with no knowledge of later calls."""
+def dispatch_online(
+    problem: Dispatch, fleet: Ints | None = None, *, repeatedly: bool = False
+) -> Roster:
+    """Give each call in turn to the unit that arrives first, with no knowledge of later calls.
+
+    With a `fleet`, only those units fly, and the roster numbers them in its order.
+    """
+    fleet = np.arange(len(problem.shift)) if fleet is None else fleet
     roster = empty_roster(problem)
     compiled = repeatedly or problem.latest.size > _WORTH_COMPILING
-    _play(problem, np.arange(len(problem.shift)), roster, compiled=compiled)
+    _play(problem, fleet, roster, compiled=compiled)
     return roster
 
 

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import geopandas as gpd
 import pandas as pd
@@ -12,14 +13,17 @@ from data_pipeline.errors import InputError, check_choice, check_count, listed, 
 from data_pipeline.helicopters import Helicopter
 from data_pipeline.roads.network import Roads
 from geotool.results.declaration import Inputs, declaration_of
+from geotool.results.proposal import Proposal
 from geotool.results.result import Result
+from geotool.siting.analysis.substitutes import substitute_sites, swaps_of
 from geotool.solver.common.deadline import dry_run
-from geotool.study.options import at, keywords, options_for
+from geotool.study.options import at, check_type, keywords, options_for
 from geotool.study.responses import selection
 from geotool.study.vehicles import Vehicle
 from geotool.study.workspace import Workspace
 
 JOB_FOR_INPUTS: dict[Inputs, type["Job"]] = {}
+Proposed = TypeVar("Proposed", bound=Proposal)
 
 _NOT_ASSUMPTIONS = (
     "model",
@@ -31,6 +35,7 @@ _NOT_ASSUMPTIONS = (
     "stability",
 )
 _OF_THE_SEARCH = ("method", "depth", "time_limit_s")
+_MOST_SWAPS = 100_000
 
 
 class Job(ABC):
@@ -64,6 +69,7 @@ class Job(ABC):
                 raise InputError('has add, but nothing to add to. Add a line `existing = "..."`.')
             supplied.append(self.count_key)
         self.options = options_for(model, table, own_keys=own_keys, supplied=supplied)
+        check_type("substitutes", table.get("substitutes", True), bool)
         self.scenario: str | None = table.get("scenario")
         if self.scenario is not None:
             check_choice("scenario", self.scenario, self.layers.scenarios)
@@ -104,6 +110,21 @@ class Job(ABC):
         """Turn `add`, if the plan has it, into the model's own count."""
         if "add" in self.table:
             self.options[self.count_key] = existing + int(self.table["add"])
+
+    def with_substitutes(self, result: Proposed) -> Proposed:
+        """List what other sites would achieve, and let go of the inputs that this takes."""
+        asked, table = self.table.get("substitutes"), None
+        swaps = None if asked is False else swaps_of(result)
+        if swaps and len(swaps.new):
+            if asked or swaps.effort() <= _MOST_SWAPS:
+                table = substitute_sites(result)
+            else:
+                warn(
+                    f"The plan '{self.name}' has no layer of substitute sites, which would have "
+                    f"{swaps.allowed().sum():,} rows. For it, add `substitutes = true`; to hide "
+                    "this, `= false`."
+                )
+        return replace(result, substitutes=table, _swaps=None)
 
     def stated(self) -> dict[str, object]:
         """Give the plan's own keys, and then the defaults that shape its result, for the report."""

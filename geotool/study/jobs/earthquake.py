@@ -112,7 +112,7 @@ class ShortlistJob(Job, inputs="risk and landing sites"):
         return settings | {"need": str(settings["need"]).replace("_", " ")}
 
     def own_keys(self) -> Collection[str]:
-        return "risk", "helicopter", "candidates", "existing"
+        return "risk", "helicopter", "candidates", "existing", "substitutes"
 
     def supplied(self) -> Collection[str]:
         return "elevation", "outlines", "paths", "night", "turnout_min", "ceiling_m", "walk_kmh"
@@ -159,4 +159,4 @@ class ShortlistJob(Job, inputs="risk and landing sites"):
             **flying,
             **self.options,
         )
-        return replace(shortlist, backdrop=layers.backdrop())
+        return self.with_substitutes(replace(shortlist, backdrop=layers.backdrop()))

@@ -184,7 +184,9 @@ class FleetPlanJob(FleetJob, inputs="calls and room for vehicles"):
         return keywords(simulate_fleet).keys() - taken
 
     def own_keys(self) -> Collection[str]:
-        return sorted({*super().own_keys(), "candidates", "today", *self._passed_on()})
+        return sorted(
+            {*super().own_keys(), "candidates", "today", "substitutes", *self._passed_on()}
+        )
 
     def prepare(self) -> str:
         passed = {key: self.table[key] for key in self.table.keys() & self._passed_on()}
@@ -199,4 +201,6 @@ class FleetPlanJob(FleetJob, inputs="calls and room for vehicles"):
         self.solve(sites, today=sites[:1] if stand_in else self.today())
 
     def run(self) -> FleetRun:
-        return self.solve(self.fleet(self.candidates), today=self.today())
+        plan = self.solve(self.fleet(self.candidates), today=self.today())
+        assert isinstance(plan, FleetPlan)
+        return self.with_substitutes(plan)

@@ -56,7 +56,10 @@ class LocateHelicoptersJob(DispatchJob, inputs="calls and candidates"):
     """Chooses bases among candidates."""
 
     def own_keys(self) -> Collection[str]:
-        return "candidates", "existing", "add", "today", "helicopters", "hospitals", "compare_with"
+        return (
+            *("candidates", "existing", "add", "today", "helicopters", "hospitals"),
+            *("compare_with", "substitutes"),
+        )
 
     def prepare(self) -> str:
         types = self.helicopters(["H145", "AW139"])
@@ -100,7 +103,7 @@ class LocateHelicoptersJob(DispatchJob, inputs="calls and candidates"):
     def run(self) -> Plan:
         points, today = self.candidates.points, self.today()
         plan: Plan = self.model(self.layers.incidents, points, today=today, **self.options)
-        return replace(plan, backdrop=self.layers.backdrop())
+        return self.with_substitutes(replace(plan, backdrop=self.layers.backdrop()))
 
 
 class ReplayJob(DispatchJob, inputs="calls and given sites"):

@@ -20,7 +20,7 @@ class MultimodalJob(Job, inputs="air and ground"):
     def own_keys(self) -> Collection[str]:
         return (
             *("vehicle", "helicopter", "scenario", "demand", "select", "compare_with"),
-            *("candidates", "existing", "max_walk_m"),
+            *("candidates", "existing", "max_walk_m", "substitutes"),
         )
 
     def stated(self) -> dict[str, object]:
@@ -96,4 +96,4 @@ class MultimodalJob(Job, inputs="air and ground"):
             **{key: given[key] for key in (*_FLIGHT_KEYS, "max_walk_m") if key in given},
         )
         plan: Plan = self.model(replace(times, backdrop=backdrop), self.weights, **self.options)
-        return plan
+        return self.with_substitutes(plan)

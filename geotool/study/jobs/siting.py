@@ -20,9 +20,9 @@ from data_pipeline.travel.times import TravelTimes
 from geotool.results.plan import Plan
 from geotool.siting.analysis.alternatives import next_best
 from geotool.siting.analysis.stability import site_stability
-from geotool.siting.analysis.substitutes import substitute_sites
 from geotool.siting.analysis.trade_off import trade_off
 from geotool.siting.common.problem import site_rules
+from geotool.siting.common.serve_all import TooFewToReachAllError
 from geotool.study.candidates import read_candidates
 from geotool.study.jobs.base import column_of
 from geotool.study.jobs.matrix import MATRIX_KEYS, MatrixJob
@@ -32,7 +32,6 @@ from geotool.study.options import at, check_type, keywords, options_for
 _UNDAMAGED = "undamaged"
 _ANALYSES = ("trade_off", "next_best", "stability", "substitutes")
 _FAR_SITES = ("origins_far_from_roads", "bases_far_from_roads")
-_MOST_SUBSTITUTES = 100_000
 
 
 class SitingJob(MatrixJob, inputs="candidates"):
@@ -60,7 +59,6 @@ class SitingJob(MatrixJob, inputs="candidates"):
             self.alternatives = options_for(next_best, self._inner_table("next_best"))
         with at("stability:"):
             self.stability = options_for(site_stability, self._inner_table("stability"))
-        check_type("substitutes", self.table.get("substitutes", True), bool)
         self.sweep = self._inner_table("trade_off")
         if self.sweep and [type(values) for values in self.sweep.values()] != [list]:
             raise InputError("trade_off takes one option with a list, such as { p = [1, 2, 3] }.")
@@ -119,7 +117,7 @@ class SitingJob(MatrixJob, inputs="candidates"):
         reported = self.report_no_route(points.loc[existing]) if existing else 0.0
         if self.sampling:
             with self._without_generated_far_sites():
-                return self.on_draws(points)
+                return self.with_substitutes(self.on_draws(points))
         matrix = self.matrix()
         if (
             not existing
@@ -148,21 +146,7 @@ class SitingJob(MatrixJob, inputs="candidates"):
         if "stability" in self.table:
             options = self.options | self.stability
             results[f"{self.name} (how sure)"] = site_stability(self.model, *arguments, **options)
-        if self._lists_substitutes(plan):
-            tables["substitutes"] = substitute_sites(plan)
-        return self.with_tables(plan, **tables)
-
-    def _lists_substitutes(self, plan: Plan) -> bool:
-        new, asked = int((~plan.bases["existing"]).sum()), self.table.get("substitutes")
-        if asked is False or not new or plan.within_min is None or plan.times is None:
-            return False
-        rows = new * len(self.candidates.points)
-        if rows > _MOST_SUBSTITUTES and not asked:
-            warn(
-                f"The plan '{self.name}' has no layer of substitute sites, which would have "
-                f"{rows:,} rows. For it, add `substitutes = true`; to hide this, `= false`."
-            )
-        return bool(asked) or rows <= _MOST_SUBSTITUTES
+        return self.with_substitutes(self.with_tables(plan, **tables))
 
 
 class ServeAllJob(SitingJob, inputs="candidates that reach all demand"):
@@ -194,7 +178,7 @@ class ServeAllJob(SitingJob, inputs="candidates that reach all demand"):
         try:
             plan = super().run()
         except InfeasibleError as error:
-            if "always out of reach" in str(error) and self.carrier.kind == "ambulance":
+            if isinstance(error, TooFewToReachAllError) and self.carrier.kind == "ambulance":
                 raise InfeasibleError(
                     f"{error} An island needs a base of its own, or a car ferry: ferry_wait_min "
                     "beside the roads' path."

@@ -21,7 +21,8 @@ from geotool.export.content.numbers import number_sites
 from geotool.export.content.plan_view import PlanContent
 from geotool.export.folder import export_results
 from geotool.export.gallery import pictures_kept
-from geotool.export.pictures.decision_maps import decision_maps, leeway, plot_change
+from geotool.export.pictures.decision_maps import decision_maps, plot_change
+from geotool.export.pictures.substitutes import leeway
 from geotool.export.symbology.bands import Standard, minutes_theme
 from geotool.export.views import view_of
 from geotool.export.views.plan import PlanView
@@ -145,21 +146,22 @@ def test_the_area_within_a_point_holds_the_near_best_sites_and_no_others():
     places = shapely.points(WEST_M + np.array([2500, 4500, 5500]), 500)
     columns = {"base": "01", "loss": [0.004, 0.03, 0.2], "near_best": [True, False, False]}
     substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
-    view = PlanContent(strip(extra_tables={"substitutes": substitutes}))
+    view = PlanContent(strip(substitutes=substitutes))
     area = view.tables["near_best"].to_crs(UTM).iloc[0]
     assert shapely.contains(area.geometry, places).tolist() == [True, False, False]
     written = texts(decision_maps(view)["substitutes"])
-    assert {"1 other site within a point, up to 1.0 km away", "2 to 5 points less"} <= set(written)
+    assert {"1 other site within a point, up to 1.0 km away", "2 to 5 points worse"} <= set(written)
 
 
-@pytest.mark.parametrize(("worst", "parts"), [(0.005, 1), (0.5, 2500)])
-def test_thousands_of_sites_that_would_all_do_get_one_outline(worst, parts):
+@pytest.mark.parametrize(("worst", "holes"), [(0.005, 0), (0.5, 1)])
+def test_thousands_of_sites_that_would_all_do_get_one_outline(worst, holes):
     x, y = 3000 * np.indices((50, 50)).reshape(2, -1)
-    loss = np.r_[np.zeros(2499), worst]
+    loss = np.where(np.arange(2500) == 1225, worst, 0)
     columns = {"base": "01", "loss": loss, "near_best": loss <= 0.01}
     sites = gpd.GeoDataFrame(columns, geometry=shapely.points(WEST_M + x, 5000 + y), crs=UTM)
-    area = PlanContent(strip(extra_tables={"substitutes": sites})).tables["near_best"].geometry[0]
-    assert area.is_valid and shapely.get_num_geometries(area) == parts
+    area = PlanContent(strip(substitutes=sites)).tables["near_best"].geometry[0]
+    [outline] = shapely.get_parts(area)
+    assert area.is_valid and len(outline.interiors) == holes
     shapely.prepare(area)
     assert (shapely.contains(area, sites.geometry.to_numpy()) == (loss <= 0.01)).all()
 
@@ -168,7 +170,7 @@ def test_a_base_that_adds_under_a_point_is_not_said_to_do_as_well_anywhere():
     places = shapely.points(WEST_M + np.array([2500, 5500]), 500)
     columns = {"base": "01", "loss": [0.001, 0.007], "near_best": True}
     substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
-    area = PlanContent(strip(extra_tables={"substitutes": substitutes})).tables["near_best"].iloc[0]
+    area = PlanContent(strip(substitutes=substitutes)).tables["near_best"].iloc[0]
     assert leeway(area) == "The next best site loses 0.1 points, the worst 0.7"
 
 
@@ -176,7 +178,7 @@ def test_where_all_sites_are_within_a_point_the_map_closes_in_on_the_best():
     places = shapely.points(WEST_M + np.array([3000, 500, 5500]), 500)
     columns = {"base": "01", "loss": [0.001, 0.007, 0.007], "near_best": True}
     substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
-    view = PlanContent(strip(extra_tables={"substitutes": substitutes}))
+    view = PlanContent(strip(substitutes=substitutes))
     figure = decision_maps(view)["substitutes"]
     assert np.ptp(figure.axes[0].get_xlim()) < 2000  # The base is 500 m from the best site.
     assert "Area within 1 point" not in texts(figure)
@@ -337,3 +339,14 @@ def test_a_gain_of_seconds_shows_and_so_does_the_cost_of_today(tmp_path):
     # 5,000 and 4,980 minutes over 850 people.
     assert "5.88 → 5.86 minutes on average" in page
     assert "'Today' costs 2,000,000 EUR a year" in page
+
+
+def test_the_candidates_of_a_coarse_grid_stand_for_the_ground_between_them():
+    x, y = 10_000 * np.indices((8, 8)).reshape(2, -1)
+    loss = np.where(x < 30_000, -0.002, 0.5)
+    columns = {"base": "01", "loss": loss, "near_best": loss <= 0.01}
+    sites = gpd.GeoDataFrame(columns, geometry=shapely.points(WEST_M + x, 5000 + y), crs=UTM)
+    area = PlanContent(strip(substitutes=sites)).tables["near_best"].to_crs(UTM).iloc[0]
+    assert area.geometry.contains(shapely.Point(WEST_M + 15_000, 30_000))
+    assert area.geometry.bounds[2] == pytest.approx(WEST_M + 25_000, abs=50)
+    assert leeway(area).endswith("km away; the best gains 0.2")

@@ -33,7 +33,8 @@ def test_scenario_a_of_the_paper(paper):
     times = sorted(schedule.casualties["stabilized_min"])
     assert times == pytest.approx([85.8, 193.2, 305.4, 424.2, 544.7], abs=0.06)
     # All five have one priority, so this is the plain mean of those times.
-    assert schedule.finding().endswith("they wait 311 min until stabilised")
+    assert "in 9 h 34 min from the start of the response" in schedule.finding()
+    assert schedule.finding().endswith("they wait 311 min from their report until stabilised")
 
 
 def test_scenario_c_of_the_paper(paper):

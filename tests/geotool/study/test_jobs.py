@@ -130,3 +130,40 @@ def test_no_file_is_read_twice(plan, monkeypatch):
     again = '[plans.three]\nmodel = "evaluate"\nsites = "stations.gpkg"\nwithin_min = 9'
     plan("locate_transfer_points", f'{BY_AIR}p = 1\n{again}\nvehicle = "H145"')
     assert sorted(read) == ["field.gpkg", "hospitals.gpkg", "stations.gpkg"]
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "clock"),
+    [
+        (
+            "air_ground_cover",
+            'candidates.ambulance = "stations.gpkg"\nbudget = 10',
+            "in hospital in 35 minutes from the alarm",
+        ),
+        ("locate_transfer_points", "budget = 50", "on average, from leaving the scene"),
+        (
+            "locate_trauma_system",
+            "within_min = 5\np_centres = 1\np_helicopters = 1",
+            "5 minutes from leaving the scene by road or from the alarm by air",
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:No plan covers")
+def test_air_and_ground_plans_state_their_clock_and_substitutes(plan, model, keys, clock):
+    found = plan(model, BY_AIR + keys)
+    assert clock in found.finding()
+    new = found.bases.index[~found.bases["existing"]]
+    assert set(found.tables()["substitutes"]["base"]) == set(new)
+
+
+def test_a_replay_on_the_first_page_shows_the_substitutes_of_its_plan(valley, plan, tmp_path):
+    # In 2.2 minutes it flies 4.4 km: from km 3.5 to both calls, and from km 7.5 to one.
+    valley.write_points("pads.gpkg", [3.5, 7.5])
+    keys = 'helicopters = "quick"\np = 1\ncandidates = "pads.gpkg"\nrules.red_within_min = 2.2'
+    chosen = plan("locate_helicopters", keys)
+    assert chosen.substitutes["loss"].tolist() == [0, 0.5]
+    again = gt.replay(valley.folder / "calls.gpkg", chosen.bases.assign(helicopter="H145"))
+    folder = gt.export_results({"two": chosen, "again": again}, tmp_path / "out", recommend="again")
+    page = (folder / "report.html").read_text("utf-8")
+    assert "The next best site loses 50.0 points" in page and "Other sites that would do" in page
+    assert (folder / "two" / "near_best.geojson").exists()
