@@ -39,6 +39,9 @@ def comparison_title(plans: Mapping[str, Plan]) -> str:
         when = _in_time(every) if last.within_min is None else in_minutes(last.within_min, clock)
         subject, unit = f"The {expected}share of {last.demand_label} {outcome(last)} {when}", ""
         values, write = [plan.promised_share for plan in every], percent
+        twice = [plan.twice_share for plan in every] if aim == "covered_twice_share" else []
+        if twice and None not in twice:
+            subject, values = subject.replace(when, f"from two bases {when}"), twice
     else:
         worst = aim == "max_min"
         subject, unit = f"The {expected}{'worst' if worst else 'mean'} {last.measure}", " minutes"

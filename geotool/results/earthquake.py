@@ -19,7 +19,7 @@ from data_pipeline.travel.backdrop import Backdrop
 from geotool.results.plan import Plan
 from geotool.results.proposal import Proposal
 from geotool.results.result import Result
-from geotool.results.words import amount, clock_start, counted, in_scenario, percent
+from geotool.results.words import amount, clock_start, counted, in_minutes, in_scenario, percent
 
 # Nine draws of ten lie between these quantiles.
 LOW, HIGH = 0.05, 0.95
@@ -137,15 +137,15 @@ class DrawnPlan(Plan):
         return math.nan  # Only each place's mean minutes are kept, whose spread is too narrow.
 
     def finding(self) -> str:
-        count, figures = len(self.sites), self.figures
-        subject = "1 base reaches" if count == 1 else f"{count} bases reach"
-        share, case = self.promised_share or 0, "on average"
+        figures, share, case = self.figures, self.promised_share or 0, "on average"
         if figures.get("tail"):
             share, case = figures["tail_share"], f"in the worst {percent(figures['tail'])} of draws"
-        case += self._scenarios() + self._against_existing()
+        subject = self._subject(expected="busy_fraction" in figures)
+        limit = in_minutes(self.within_min or 0, self.basis.clock)
+        case += self._from_two() + self._scenarios() + self._against_existing()
         return (
-            f"{subject} {percent(share)} of {self.demand_label} within {self.within_min:g} "
-            f"minutes{clock_start(self.basis.clock)} {case}, on bare driving times"
+            f"{subject} {percent(share)} of {self.demand_label} {limit} {case}, "
+            "on bare driving times"
         )
 
 

@@ -63,6 +63,8 @@ def _left_out(plan: Plan) -> str:
         return ""
     verb = "is" if round(missed) == 1 else "are"
     fate = "not covered" if plan.basis.is_bare else "expected to be late"
+    if "busy_fraction" in plan.figures:
+        fate = "out of reach even with every vehicle free"
     where = f"In {quoted(plan.scenario)}, " * _over_scenarios(plan)
     return f"{where}{missed:,.0f} of {total:,.0f} {plan.demand_label} {verb} {fate}"
 

@@ -142,7 +142,10 @@ class FleetRun(Result):
             )
         share = percent(figures["covered_share"])
         claim = f"{self._subject()} {share} of calls {when}{against}"
-        return f"In simulation, {claim}{calls_of(self.period)}"
+        calls, growth = calls_of(self.period), figures["demand_factor"]
+        if growth != 1:
+            calls = f"{calls or '; calls'} × {growth:g}"
+        return f"In simulation, {claim}{calls}"
 
     def _in_time(self) -> str:
         if (within_min := self.figures["within_min"]) is not None:

@@ -128,6 +128,16 @@ class Plan(Proposal):
         return self.totals.covered_share if expected is None else expected
 
     @cached_property
+    def twice_share(self) -> float | None:
+        """The share in reach of two bases, where its model or its bare matrix tells."""
+        times, stated = self.times, self.figures.get("covered_twice_share")
+        if stated is not None or times is None or self.within_min is None or self.has_chances:
+            return stated
+        minutes = times.to_numpy(times.origin_ids.get_indexer(self.bases.index))
+        twice = (minutes <= self.within_min).sum(axis=0) > 1
+        return float(self.demand["weight"] @ twice / (self.totals.total_weight or 1))
+
+    @cached_property
     def left_out_share(self) -> float:
         """The share that its mean leaves out: those never reached, or cut off in the mean draw."""
         demand = self.demand
@@ -248,19 +258,34 @@ class Plan(Proposal):
 
     def _against_existing(self) -> str:
         """Give what the existing sites achieve by the same measure, where the model has that."""
-        share = self.figures.get("existing_share")
-        return "" if share is None else f" ({percent(share)} from the existing ones)"
+        figures = self.figures
+        keys = ("existing_share", "existing_twice_share", "existing_standard_share")
+        then = [percent(figures[key]) for key in keys if figures.get(key) is not None]
+        if "existing_mean_min" in figures:
+            then.append(f"{figures['existing_mean_min']:.1f} minutes")
+        each = ", with a vehicle each" * ("busy_fraction" in figures)
+        return f" ({' and '.join(then)} from the existing ones{each})" if then else ""
+
+    def _subject(self, *, expected: bool = False) -> str:
+        """Write "3 bases reach", or "1 vehicle at 1 base is expected to reach"."""
+        subject, single = counted(len(self.sites), "base"), len(self.sites) == 1
+        if self.declaration.aim == "expected_share" and "vehicles" in self.figures:
+            subject = f"{counted(self.figures['vehicles'], 'vehicle')} at {subject}"
+            single = self.figures["vehicles"] == 1
+        if expected:
+            return f"{subject} {'is' if single else 'are'} expected to reach"
+        return f"{subject} {'reaches' if single else 'reach'}"
+
+    def _from_two(self) -> str:
+        twice = self.figures.get("covered_twice_share")
+        return "" if twice is None else f", and {percent(twice)} from two bases"
 
     def _outcome(self) -> str:
         """State first what the model optimised."""
         totals, figures, aim = self.totals, self.figures, self.declaration.aim
-        subject, single = counted(len(self.sites), "base"), len(self.sites) == 1
-        if aim == "expected_share" and "vehicles" in figures:
-            subject = f"{counted(figures['vehicles'], 'vehicle')} at {subject}"
-            single = figures["vehicles"] == 1
-        reach, label, where = "reaches" if single else "reach", self.demand_label, self._scenarios()
+        subject, label, where = self._subject(), self.demand_label, self._scenarios()
         if totals.mean_min is None or self.promised_share is None:
-            return f"{subject} {reach} no {label}{where}"
+            return f"{subject} no {label}{where}"
         share = percent(figures.get("tail_share", self.promised_share))
         mean, worst = f"{totals.mean_min:.1f}", f"{totals.max_min:.1f}"
         times = f"in {mean} minutes on average, {worst} at worst"
@@ -269,16 +294,14 @@ class Plan(Proposal):
         clock = self.stated_basis.clock
         if self.within_min is None:
             times += f",{clock_start(clock)}" if clock else ""
-            return f"{subject} {reach} {share} of {label} {times}{where}"
+            return f"{subject} {share} of {label} {times}{where}"
         limit = in_minutes(self.within_min, clock)
         if aim in ("mean_min", "max_min"):
             reached = percent(1 - totals.unreached_share)
-            return f"{subject} {reach} {reached} of {label} {times}, and {share} {limit}{where}"
-        if figures.get("expected_share") is not None or not self.basis.is_bare:
-            reach = f"{'is' if single else 'are'} expected to reach"
-        if (twice := figures.get("covered_twice_share")) is not None:
-            limit += f", and {percent(twice)} from two bases"
-        return f"{subject} {reach} {share} of {label} {limit}{where}{self._against_existing()}"
+            return f"{subject} {reached} of {label} {times}, and {share} {limit}{where}"
+        expected = figures.get("expected_share") is not None or not self.basis.is_bare
+        claim = f"{self._subject(expected=expected)} {share} of {label} {limit}{self._from_two()}"
+        return claim + where + self._against_existing()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         own = {"bases": self.bases, "demand": self.demand}

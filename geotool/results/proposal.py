@@ -22,6 +22,7 @@ class Swaps(ABC):
         new: The positions of the new ones among those.
         point: What a point of loss is 1% of.
         within_min: The time limit, where one holds for all.
+        judged: The figures whose largest loss counts. By default all do.
         method: How the figures are found, where that is not as for the plan itself.
     """
 
@@ -31,6 +32,7 @@ class Swaps(ABC):
     new: Ints
     point: str
     within_min: float | None = None
+    judged: tuple[str, ...] = ()
     method: str = ""
 
     def allowed(self) -> Bools:

@@ -106,6 +106,10 @@ def expected_cover(
         in_reach = count_in_reach(problem.times, best.solution, within_min)
         chance = 1 - busy**in_reach
         expected = float((problem.weights * chance).sum())
+        today, existing_only = problem.rules.existing * 1, {}
+        if today.any() and not np.array_equal(today, best.solution):
+            then = 1 - busy ** count_in_reach(problem.times, today, within_min)
+            existing_only["existing_share"] = share_of(problem, float(problem.weights @ then))
         return make_plan(
             "expected_cover",
             problem,
@@ -117,6 +121,7 @@ def expected_cover(
                 "vehicles": int(best.solution.sum()),
                 "busy_fraction": busy,
                 "expected_share": share_of(problem, expected),
+                **existing_only,
             },
             base_columns={"vehicles": best.solution[service.sites]},
             demand_columns={"vehicles_in_reach": in_reach, "cover_chance": chance},

@@ -17,28 +17,24 @@ from data_pipeline.errors import InputError, check_number, warn
 from data_pipeline.read.vector.layers import LayerSource
 from data_pipeline.roads.sources import RoadSource
 from data_pipeline.roads.speeds import WALKING_KMH
-from data_pipeline.tails import mean_of_lowest
 from data_pipeline.travel.drive.draws import Damage, Scenario, draw_seeds
 from data_pipeline.travel.drive.matrix import drive_times
 from geotool.response.earthquake.inputs import Inputs, read_inputs
 from geotool.response.earthquake.risk import earthquake_risk
-from geotool.results.basis import Basis
 from geotool.results.earthquake import DrawnPlan, EarthquakeRisk
 from geotool.results.plan import Plan
 from geotool.results.words import percent
-from geotool.siting.analysis.districts import with_share_before
-from geotool.siting.common.samples import DrawSwaps, draws_apart, draws_as_demand
+from geotool.siting.common.counting import Counting
+from geotool.siting.common.samples import DrawSwaps, counted_in_draws, draws_apart, draws_as_demand
 from geotool.siting.common.swaps import placed_in
+from geotool.siting.drawn_plan import against_before, drawn_plan, share_aimed_at
 from geotool.siting.evaluate import evaluate
 from geotool.siting.max_cover import max_cover
 from geotool.siting.robust_cover import robust_cover
 
 # A plan that loses this much of the share on fresh draws was fitted to the luck of its own.
 _OVERFITTED = 0.05
-_OF_THE_RISK = (
-    *("undamaged_share", "covered_share_error", "covered_share_low", "covered_share_high"),
-    *("worst_tenth_share", "cut_off_weight", "cut_off_weight_low", "cut_off_weight_high"),
-)
+_OF_A_FLEET = ("vehicles", "busy_fraction")
 
 
 def site_on_draws(
@@ -133,6 +129,20 @@ def site_on_draws(
                 name: risk_of(sites.loc[existing], it, districts=districts, recovery_min=[])
                 for name, it in damages.items()
             }
+
+        def counted(bases: gpd.GeoDataFrame, counting: Counting) -> dict[str, float]:
+            own = read_inputs(roads, bases, places, weight, max_min=within_min, **legs)
+            scenario = Scenario.of(roads, _for_bases(damage, sites, bases), own.bases)
+            return counted_in_draws(own, scenario, fresh_seeds, counting, client)
+
+        aimed: dict[str, Any] = {}
+        if not (counting := Counting.of(chosen)).is_plain:
+            aim = chosen.declaration.aim
+            aimed = {key: chosen.figures[key] for key in _OF_A_FLEET if key in chosen.figures}
+            aimed[aim] = counted(bases, counting)[aim]
+            if before:
+                key = "existing_twice_share" if counting.twice else "existing_share"
+                aimed[key] = counted(sites.loc[existing], replace(counting, vehicles=1))[aim]
         usual = evaluate(drive_times(roads, bases, places, **legs), weight, within_min=within_min)
     figures: dict[str, Any] = {
         "draws": None if model is evaluate else len(seeds),
@@ -141,9 +151,9 @@ def site_on_draws(
     if model in (max_cover, robust_cover):
         figures["siting_share"] = float(chosen.objective / inputs.weights.sum())
     if before:
-        figures["existing_share"] = _share_aimed_at(before, tail, probabilities)
-        risks = {name: _against(risk, before[name]) for name, risk in risks.items()}
-    plan = _reported(chosen, usual, risks, figures, tail, probabilities, model)
+        figures["existing_share"] = share_aimed_at(before, tail, probabilities)
+        risks = {name: against_before(risk, before[name]) for name, risk in risks.items()}
+    plan = drawn_plan(chosen, usual, risks, figures | aimed, tail, probabilities, model)
     fresh = plan.figures.get("tail_share", plan.promised_share)
     if plan.figures.get("siting_share", 0) > fresh + _OVERFITTED:
         warn(
@@ -203,7 +213,8 @@ def _swaps(
     where *= len(names) > 1
     return DrawSwaps(
         **placed_in(chosen, chosen.times),
-        point=inputs.demand_label,
+        point=Counting.of(chosen).point(inputs.demand_label),
+        counting=Counting.of(chosen),
         within_min=chosen.within_min,
         method=f"Each site is judged on {worst}{len(seeds):,} fresh draws{where}",
         inputs=inputs,
@@ -221,24 +232,6 @@ def _existing(plan: Plan) -> list[Hashable]:
     return [*kept.index, *([] if closed is None else closed.index)]
 
 
-def _share_aimed_at(
-    risks: Mapping[str, EarthquakeRisk], tail: float | None, probabilities: Numbers | None
-) -> float:
-    """Give the mean or the tail of the draws, in the worst scenario or else over them all."""
-    draws = [risk.draws["covered_share"] for risk in risks.values()]
-    shares = np.array([mean_of_lowest(each, (tail or 1) * len(each)) for each in draws])
-    if probabilities is None:
-        return float(shares.min())
-    return float(shares @ aligned(probabilities, pd.Index(list(risks)), "probabilities"))
-
-
-def _against(risk: EarthquakeRisk, before: EarthquakeRisk) -> EarthquakeRisk:
-    if risk.districts is None or before.districts is None:
-        return risk
-    districts = gpd.GeoDataFrame(with_share_before(risk.districts, before.districts))
-    return replace(risk, districts=districts)
-
-
 def _for_bases(damage: Damage, sites: gpd.GeoDataFrame, bases: gpd.GeoDataFrame) -> Damage:
     """Cut a chance for each candidate down to the chosen ones."""
     chance = damage.get("failed_bases", 0)
@@ -246,55 +239,3 @@ def _for_bases(damage: Damage, sites: gpd.GeoDataFrame, bases: gpd.GeoDataFrame)
         return damage
     by_site = pd.Series(aligned(chance, sites.index, "failed_bases"), sites.index)
     return {**damage, "failed_bases": by_site.loc[bases.index]}
-
-
-def _reported(
-    chosen: Plan,
-    usual: Plan,
-    risks: Mapping[str, EarthquakeRisk],
-    figures: dict[str, Any],
-    tail: float | None,
-    probabilities: Numbers | None,
-    model: Callable[..., Plan],
-) -> DrawnPlan:
-    """Describe the chosen bases by their fresh draws. `usual` is their service before damage."""
-    shares = pd.Series({name: risk.summary()["covered_share"] for name, risk in risks.items()})
-    shown, whole = shares.idxmin(), usual.totals.total_weight
-    tables = {name: each for name, each in chosen.extra_tables.items() if name == "closed_bases"}
-    figures |= {key: chosen.figures[key] for key in ("budget", "cost") if key in chosen.figures}
-    if model is robust_cover:
-        table = pd.DataFrame({"covered_weight": shares * whole, "covered_share": shares})
-        figures |= {"worst_scenario": shown, "worst_share": shares.min(), "expected_share": None}
-        if probabilities is not None:
-            table["probability"] = aligned(probabilities, shares.index, "probabilities")
-            shown = table["probability"].idxmax()
-            figures["expected_share"] = shares @ table["probability"]
-        tables["scenarios"] = table.rename_axis("scenario")
-    risk = replace(risks[str(shown)], backdrop=usual.backdrop)
-    figures |= {key: value for key, value in risk.summary().items() if key in _OF_THE_RISK}
-    if tail is not None:
-        tail = check_number("tail", tail, positive=True, at_most=1)
-        worst = float(mean_of_lowest(risk.draws["covered_share"], tail * len(risk.draws)))
-        figures |= {"tail": tail, "tail_share": worst}
-    places = risk.demand.rename(columns={"cover_chance": "chance", "mean_min": "minutes"})
-    places = places.assign(base=usual.demand["base"], covered=places["chance"] >= 0.5)
-    tables |= {name: each for name, each in risk.tables().items() if name not in usual.tables()}
-    given = model is evaluate
-    objective = float(shares.min() * whole) if given else chosen.objective
-    return DrawnPlan(
-        model=model.__name__,
-        mode="drive",
-        basis=Basis("simulation", risk.basis.clock),
-        objective=objective,
-        bound=objective if given else chosen.bound,
-        bases=chosen.bases.assign(load=usual.bases["load"]),
-        demand=places,
-        within_min=risk.within_min,
-        demand_label=risk.demand_label,
-        vehicle=usual.vehicle,
-        scenario=risk.scenario,
-        figures=figures,
-        extra_tables=tables,
-        risk=risk,
-        backdrop=usual.backdrop,
-    )

@@ -7,8 +7,10 @@ import shapely
 from scipy.spatial import KDTree
 
 from data_pipeline.arrays import Floats
+from data_pipeline.errors import InputError, listed
 from geotool.export.content.frame import frame_around
 
+POINT = 0.01
 # A candidate stands for the ground half-way to its neighbours, but a lone one only for its plot.
 _LEAST_RADIUS_M, _MOST_RADIUS_M = 50, 1000
 # The quartiles of the distance to a neighbour differ by a factor of 2.2 among random points.
@@ -23,6 +25,11 @@ def near_best_areas(substitutes: gpd.GeoDataFrame, bases: gpd.GeoDataFrame) -> g
     The columns are `base`, `name`, `alternatives`, `farthest_km`, `next_best_loss_share` and
     `worst_loss_share`.
     """
+    if strangers := set(substitutes["base"].unique()) - set(bases.index):
+        raise InputError(
+            f"The substitutes are for the bases {listed(sorted(strangers, key=str))}, which this "
+            "result does not have. Give it the table of its own substitute_sites."
+        )
     frame = frame_around([bases])
     xy, sites = frame.middles(substitutes), frame.middles(bases)
     rows = []
@@ -31,8 +38,9 @@ def near_best_areas(substitutes: gpd.GeoDataFrame, bases: gpd.GeoDataFrame) -> g
         elsewhere = np.hypot(*(xy[at] - own).T) > 1  # The table may hold the base's own site.
         at, others = np.asarray(at)[elsewhere], substitutes.iloc[at][elsewhere]
         every = np.unique(np.r_[xy[at], [own]], axis=0)
-        near = np.r_[xy[at][others["near_best"].to_numpy(bool)], [own]]
-        area = _ground(near, every, are_all=bool(others["near_best"].all()))
+        is_near = others["loss"].to_numpy() <= POINT  # The table's own column may use another.
+        near = np.r_[xy[at][is_near], [own]]
+        area = _ground(near, every, sites, are_all=bool(is_near.all()))
         rows.append(
             {
                 "base": base,
@@ -47,7 +55,7 @@ def near_best_areas(substitutes: gpd.GeoDataFrame, bases: gpd.GeoDataFrame) -> g
     return gpd.GeoDataFrame(pd.DataFrame(rows), crs=frame.crs)
 
 
-def _ground(near: Floats, every: Floats, *, are_all: bool) -> shapely.Geometry:
+def _ground(near: Floats, every: Floats, bases: Floats, *, are_all: bool) -> shapely.Geometry:
     """Give the ground that some of the candidates stand for."""
     if len(every) < 2:
         return _circles(near, _MOST_RADIUS_M)
@@ -60,8 +68,10 @@ def _ground(near: Floats, every: Floats, *, are_all: bool) -> shapely.Geometry:
     if not is_grid or radius_m < _MOST_RADIUS_M:
         return _circles(near, radius_m)
     # On a coarse grid, circles would be specks. Each point has the ground that is nearest to it.
-    reach = _circles(near, float(spacing_m))
-    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(every), extend_to=reach))
+    rings = shapely.get_exterior_ring(shapely.get_parts(_circles(near, float(spacing_m))))
+    reach = shapely.union_all(shapely.polygons(rings))
+    points = shapely.multipoints(np.unique(np.r_[every, bases].round(), axis=0))
+    cells = shapely.get_parts(shapely.voronoi_polygons(points, extend_to=reach))
     _, own = shapely.STRtree(cells).query(shapely.points(near), "intersects")
     return shapely.union_all(cells[own]).intersection(reach)
 

@@ -90,6 +90,18 @@ class View(Generic[R]):
         """Give the sentences that follow the finding in the report."""
         return []
 
+    def question(self) -> str:
+        """Give the question that it answers, for the report's first page."""
+        return ""
+
+    def against_real_calls(self) -> str:
+        """Say on that page how its figures compare with what really happened."""
+        return "Not checked. No log of real responses stands behind these figures."
+
+    def further_sites(self) -> pd.DataFrame:
+        """List for that page what is no base: `number`, `name`, `role`, `latitude`, `longitude`."""
+        return pd.DataFrame()
+
     def caveats(self) -> list[str]:
         """Give sentences for "What is uncertain" on the report's first page."""
         return []

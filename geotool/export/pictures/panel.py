@@ -213,8 +213,8 @@ def _draw_plain(axes: Axes, layer: Layer) -> None:
     zorder = _DOTS - 0.5 if len(layer.table) > 600 and layer.name == "landing_sites" else _SYMBOLS
     zorder += 0.5 * (layer.name == "closed_bases")  # A base that stays must not hide a closure.
     classes = list(enumerate(layer.theme.classes))
-    if layer.name == "substitutes":  # The best lie on top, and all under the roads.
-        classes, zorder = classes[::-1], _TINT
+    if layer.name == "substitutes":  # The best lie on top. A crowd would hide the roads.
+        classes, zorder = classes[::-1], _TINT if len(layer.table) > 3 * _CROWD else _LINES + 0.5
     for code, symbol in classes:
         rows = layer.codes == code
         if layer.dimension == POINTS:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from geotool.export.content.layers import GROUND, frame_results, has_places, layers_of
 from geotool.export.content.numbers import number_sites
+from geotool.export.content.substitutes import POINT
 from geotool.export.content.view import View
 from geotool.export.pictures.layout import MOST_PANELS, Panel, draw_maps
 from geotool.export.symbology import palette
@@ -49,13 +50,14 @@ def how_judged(view: View[Any]) -> list[str]:
         f"A point is 1% of {stated.get('point') or view.weight_label()}",
         stated.get("method", ""),
         "Other sites are judged without the districts' floor" * has_floor,
+        "Other sites are judged without the capacities" * ("capacity" in view.tables["bases"]),
     ]
     return [note for note in notes if note]
 
 
 def _all_within_a_point(area: pd.Series) -> bool:
     """Whether the base adds so little that even a useless site is within a point of it."""
-    return bool(area["worst_loss_share"] <= 0.01)
+    return bool(area["worst_loss_share"] <= POINT)
 
 
 def substitutes_map(view: View[Any]) -> Figure:

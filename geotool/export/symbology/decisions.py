@@ -73,7 +73,7 @@ def substitutes_theme(table: pd.DataFrame) -> Theme:
 
 def near_best_theme(table: pd.DataFrame) -> Theme:
     """Ring the ground where a base does about as well as on its own site."""
-    ring = SymbolClass("Area within 1 point", palette.NEW_BASE, edge=palette.INK)
+    ring = SymbolClass("Round sites within 1 point", palette.NEW_BASE, edge=palette.INK)
     return Theme("Within a point of the best", (ring,))
 
 

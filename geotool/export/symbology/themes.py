@@ -36,7 +36,7 @@ _ROLES = {
     ),
     "helicopter": replace(_BASE, label="helicopter base", shape="triangle", size_pt=15.0),
     "trauma_centre": replace(
-        _BASE, label="trauma centre", colour=palette.NEW_CENTRE, shape="plus", size_pt=15.0
+        _BASE, label="trauma centre", colour=palette.NEW_CENTRE, shape="plus", size_pt=20.0
     ),
 }
 _ROLE_OF_MODE: dict[Mode | None, str] = {"drive": "ambulance", "fly": "helicopter"}

@@ -188,11 +188,16 @@ class DrawnPlanView(PlanView):
         low, high = (percent(figures[f"covered_share_{end}"]) for end in ("low", "high"))
         mean = f"Mean {percent(self.result.totals.covered_share or 0)}" if "tail" in figures else ""
         spread = f"{low} to {high} in nine draws of ten"
+        spread += ", with every vehicle free" * ("busy_fraction" in figures)
         assumed = assumed_note(self._risk.result.assumptions)
         return joined(self.setting(), assumed, self._draws(), mean, spread)
 
     def sentences(self) -> list[str]:
-        plan, sentences = self.result, [f"{self._draws()}.", *self._risk.sentences()]
+        plan = self.result
+        free = ["The next figures take every vehicle to be free."] * (
+            "busy_fraction" in plan.figures
+        )
+        sentences = [f"{self._draws()}.", *plan.notes(), *free, *self._risk.sentences()]
         if plan.optimised:
             proof = (
                 "optimal" if plan.status == "optimal" else f"within {percent(plan.gap)} of the best"

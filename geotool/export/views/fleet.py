@@ -143,12 +143,34 @@ class FleetView(View[FleetRun]):
             if run.baseline is not None:
                 now, then = (each.figures["mean_on_duty"] for each in (run, run.baseline))
                 sentences.append(f"On duty on average: {now:.3g}, against {then:.3g} today")
+                sentences.append(
+                    "Both fleets meet the same resampled calls, so today's share may differ a "
+                    "little from that on the log itself"
+                )
             sentences.append(
                 "The fleet was found by simulation, and is not proven the best. With a vehicle "
                 f"always free at every candidate, {percent(figures['ceiling_share'])} of calls "
                 "would be in time"
             )
         return [f"{sentence}." for sentence in sentences]
+
+    def question(self) -> str:
+        if not self.result.optimised:
+            return "What does this fleet achieve?"
+        if (target := self.result.figures["target_share"]) is None:
+            return "Where should the vehicles stand, so that the most calls are reached in time?"
+        return f"How few vehicles, and where, reach {percent(target)} of calls in time?"
+
+    def against_real_calls(self) -> str:
+        run = self.result
+        if (observed := run.figures.get("observed_share")) is None:
+            return "Not checked. The figures come from a simulation, with no log of responses."
+        real = f"The fleet of the log reached {percent(observed)} of these calls in time"
+        if isinstance(run, FleetPlan) and run.baseline is None:
+            return f"Not checked. {real}; give it as today's, to see whether the simulation agrees."
+        today = run.baseline or run
+        whose = "this fleet" if today is run else "the baseline"
+        return f"{real}. In simulation, {whose} reaches {percent(today.figures['covered_share'])}."
 
     def caveats(self) -> list[str]:
         source, caveats = self.result.durations["source"], []

@@ -97,6 +97,15 @@ class ShortlistView(View[LandingShortlist]):
             *self._flights(),
         ]
 
+    def question(self) -> str:
+        return "Where can helicopters land, and where should they be based?"
+
+    def further_sites(self) -> pd.DataFrame:
+        sites = with_position(gpd.GeoDataFrame(self.tables["shortlist"]))
+        names = [name.split(" ", 1) for name in full_names(sites, IN_A_SENTENCE)]
+        named = pd.DataFrame(names, sites.index, ["number", "name"])
+        return named.join(sites[["latitude", "longitude"]]).assign(role="landing site to survey")
+
     def caveats(self) -> list[str]:
         return assumed_caveats(self.result.figures, self.result.demand_label)
 

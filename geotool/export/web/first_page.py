@@ -10,11 +10,13 @@ from geotool.export.content.change import change_title
 from geotool.export.content.plan_view import PlanContent
 from geotool.export.content.view import View
 from geotool.export.pictures.substitutes import how_judged, leeway
+from geotool.export.web.main_figures import main_figures
 from geotool.results.comparing import comparison_title
 from geotool.results.earthquake import EarthquakeRisk
-from geotool.results.findings import basis_note, mean_min, outcome, roads_phrase
+from geotool.results.findings import basis_note, outcome, roads_phrase
 from geotool.results.plan import Plan
-from geotool.results.words import amount, counted, heading, joined, percent, quoted, shortened
+from geotool.results.proposal import Proposal
+from geotool.results.words import counted, heading, joined, percent, quoted, shortened
 
 _MOST_SITES, _MOST_CAVEATS = 10, 5
 _UNCHECKED = {
@@ -39,7 +41,7 @@ def first_page(collection: Collection) -> dict[str, Any] | None:
     checks = [each for each in collection.views.values() if each.first_page == "check"]
     page: dict[str, Any] = {
         "name": heading(collection.lead),
-        "question": collection.question,
+        "question": collection.question or view.question(),
         "answer": view.result.finding(),
         "conditions": view.setting(),
         "sentences": view.sentences(),
@@ -56,8 +58,9 @@ def first_page(collection: Collection) -> dict[str, Any] | None:
         page["question"] = collection.question or _question(view)
         if not checks or view.result.basis.source != "fitted model":
             page["unchecked"] = _unchecked(view.result)
-    elif _is_planned_fleet(view):
-        page |= _sites(view, collection)
+    elif view.first_page != "check":
+        page["unchecked"] = view.against_real_calls()
+        page |= _sites(view, collection) if isinstance(view.result, Proposal) else {}
     words = [*page["caveats"], *page["sentences"]]
     return page | {"wordy": len(" ".join(words)) + 110 * len(page["sites"]) > 1000}
 
@@ -94,6 +97,8 @@ def _question(view: PlanContent) -> str:
     purpose = f", so that the most {plan.demand_label} are {outcome(plan)} {when}"
     if plan.declaration.aim in aims:
         purpose = f", for the shortest {aims[plan.declaration.aim]} {plan.measure}"
+    elif plan.declaration.aim == "covered_twice_share":
+        purpose += ", and then the most from two bases"
     elif plan.declaration.roles:
         purpose = ""
     adds = len(kept) and len(new) and not len(closed)
@@ -114,7 +119,7 @@ def _about_plan(view: PlanContent) -> dict[str, Any]:
             * (plan.basis.source == "fitted model" and not plan.basis.clock),
         ),
         "sentences": plan.notes(),
-        "figures": _figures(plan, before),
+        "figures": main_figures(plan, before),
     }
     if before:
         steps = [counted(len(new), "new base")] if len(new) else []
@@ -134,49 +139,6 @@ def _about_plan(view: PlanContent) -> dict[str, Any]:
     return about
 
 
-def _figures(plan: Plan, before: Plan | None) -> list[dict[str, str]]:
-    """Give the main figures, each with what it was before."""
-
-    def in_time(each: Plan, share: float) -> dict[str, str]:
-        total, label = each.totals.total_weight, each.demand_label
-        when = "in time" if plan.within_min is None else f"within {plan.within_min:g} min"
-        figures = {}
-        if plan.within_min is not None or plan.limit_by_call:
-            figures[f"{outcome(plan)} {when}"] = percent(share)
-            if label != "demand":
-                figures[f"of {amount(round(total))} {label} not in time"] = amount(
-                    round((1 - share) * total)
-                )
-        return figures
-
-    def measured(each: Plan) -> dict[str, str]:
-        share = each.promised_share or 0
-        figures = in_time(each, share if before else each.figures.get("tail_share", share))
-        if (mean := mean_min(each)) is not None:
-            among = " if reached" * leaves_out + mapped
-            figures[f"minutes on average{among}"] = f"{mean:.{decimals}f}"
-            if len(figures) < 3 and np.isfinite(p90_min := each.percentile_min(0.9)):
-                figures[f"minutes for 9 in 10{among}"] = f"{p90_min:.1f}"
-        if leaves_out and not (each.cut_off_min and each.totals.unreached_weight):
-            figures[f"{fate}, and not in the mean"] = percent(each.left_out_share)
-        return figures
-
-    # A gain of a few seconds must not read as none.
-    means = [each.totals.mean_min or 0 for each in (plan, before or plan)]
-    decimals = 2 if 0 < abs(means[0] - means[1]) < 0.1 else 1
-    leaves_out = any(each.left_out_share for each in (plan, before or plan))
-    fate = "not served" if plan.limit_by_call else "never reached"
-    fate = "cut off on average" if "cut_off_chance" in plan.demand else fate
-    mapped = f" in {quoted(plan.scenario)}" * ("worst_scenario" in plan.figures)
-    then = measured(before) if before else {}
-    if not before and (today := plan.figures.get("existing_share")) is not None:
-        then = in_time(plan, today)
-    return [
-        {"label": label, "value": value, "before": then.get(label, "")}
-        for label, value in measured(plan).items()
-    ]
-
-
 def _sites(view: View[Any], collection: Collection) -> dict[str, Any]:
     """List the sites to act on. Those that stay are only counted."""
     new, kept, closed = _moves(view)
@@ -186,8 +148,10 @@ def _sites(view: View[Any], collection: Collection) -> dict[str, Any]:
         numbers, areas = chooser.tables["bases"]["number"], chooser.tables["near_best"]
         room = {numbers[area["base"]]: leeway(area) for _, area in areas.iterrows()}
     rows = []
-    for action, table in ("New" if acts else "", new), ("Closed", closed):
-        for site, row in (table.sort_values("number") if "number" in table else table).iterrows():
+    new, closed = (t.sort_values("number") if "number" in t else t for t in (new, closed))
+    groups = ("New" if acts else "", new), ("Closed", closed), ("", view.further_sites())
+    for action, table in groups:
+        for site, row in table.iterrows():
             placed = np.isfinite(row.get("latitude", np.nan))
             kind = [
                 row[key]

@@ -27,7 +27,7 @@ from geotool.export.web.first_page import first_page
 from geotool.export.web.paging import pages_of, printed_height
 from geotool.export.web.webmap import png_url, report_map, templates
 from geotool.results.findings import basis_note, mean_min, setting
-from geotool.results.result import shown_figures
+from geotool.results.result import Result, shown_figures
 from geotool.results.words import amount, figure, heading, joined, percent, quoted
 
 REPORT = "report.html"
@@ -178,7 +178,7 @@ def _topics(
         ),
         _topic(
             "Districts",
-            _districts_note(districts),
+            _districts_note(districts, collection.results[lead]),
             _take(pictures, "districts"),
             _districts(districts),
         ),
@@ -188,7 +188,7 @@ def _topics(
     return [topic for topic in topics if topic["picture"] or topic["table"]]
 
 
-def _districts_note(table: pd.DataFrame | None) -> str:
+def _districts_note(table: pd.DataFrame | None, result: Result) -> str:
     if table is None:
         return ""
     notes = []
@@ -201,6 +201,8 @@ def _districts_note(table: pd.DataFrame | None) -> str:
                     f"Districts that {verb}: {count} of {len(change)}, "
                     f"led by {quoted(size.idxmax())} with {100 * size.max():.1f} points."
                 )
+    if "busy_fraction" in getattr(result, "figures", ()):
+        notes.append("These shares take every vehicle to be free.")
     if "cut_off_share" in table:
         notes.append(
             "The shares are means over the draws. There is no 90th percentile, since the draws "
@@ -294,6 +296,7 @@ def _comparison(collection: Collection) -> list[dict[str, Any]]:
         if (share := plan.promised_share) is None:
             continue
         never = plan.left_out_share and mean_min(plan) is not None
+        has_limit = plan.limit_by_call or plan.within_min is not None
         limit = "their own limits" if plan.limit_by_call else "no limit"
         rows.append(
             {
@@ -301,8 +304,8 @@ def _comparison(collection: Collection) -> list[dict[str, Any]]:
                 "leads": name == collection.lead,
                 "setting": joined(setting(plan), basis_note(plan)),
                 "bases": len(plan.sites),
-                "share": share,
-                "covered": percent(share),
+                "share": share if has_limit else None,
+                "covered": percent(share) if has_limit else "–",
                 "of": f"{heading(plan.demand_label)}, "
                 + (f"within {plan.within_min:g} min" if plan.within_min else limit),
                 "mean_min": figure("mean_min", mean_min(plan)),

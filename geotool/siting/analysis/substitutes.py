@@ -45,7 +45,8 @@ def substitute_sites(
     if not len(swaps.new):
         raise InputError("This plan opens no new base, so there is none to stand in for.")
     figures, allowed = swaps.figures(), swaps.allowed()
-    losses = np.max([_losses(name, each, swaps.new) for name, each in figures.items()], axis=0)
+    judged = swaps.judged or figures
+    losses = np.max([_losses(name, figures[name], swaps.new) for name in judged], axis=0)
     base, candidate = np.nonzero(allowed)
     order = np.lexsort((candidate != swaps.new[base], losses[allowed], base))
     rows = base[order], candidate[order]

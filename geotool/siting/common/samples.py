@@ -1,8 +1,8 @@
 """Draws of the damage, in the forms that the covering models take."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,10 @@ from data_pipeline.travel.drive.draws import Scenario, matrices_in_draws
 from data_pipeline.travel.times import TravelTimes
 from geotool.response.earthquake.inputs import Inputs
 from geotool.results.proposal import Swaps
+from geotool.siting.common.counting import Counting
 from geotool.siting.common.swaps import over_scenarios, shares_after_swaps
+
+Measured = TypeVar("Measured")
 
 # The searches hold several copies of the trips.
 _MOST_TRIPS = MOST_STORED_TRIPS // 4
@@ -68,24 +71,59 @@ class DrawSwaps(Swaps):
     seeds: Ints
     tail: float | None
     chances: Floats | None
+    counting: Counting
 
     def figures(self) -> dict[str, Floats]:
-        shares = [self._in_scenario(scenario) for scenario in self.scenarios.values()]
+        by_scenario = [self._in_scenario(scenario) for scenario in self.scenarios.values()]
         return {
-            "tail_share" if self.tail else "covered_share": over_scenarios(shares, self.chances)
+            "tail_share" if self.tail else name: over_scenarios(
+                [shares[name] for shares in by_scenario], self.chances
+            )
+            for name in by_scenario[0]
         }
 
-    def _in_scenario(self, scenario: Scenario) -> Floats:
-        drives, shares = self.inputs.drives, list[Floats]()
+    def _in_scenario(self, scenario: Scenario) -> dict[str, Floats]:
+        def measure(reach: sparse.csr_array) -> dict[str, Floats]:
+            return shares_after_swaps(self, reach, self.inputs.weights, self.counting)
 
-        def add(trips: sparse.csr_array) -> None:
-            # Every stored trip is within the limit, even one of no time.
-            marks = np.ones(trips.nnz, dtype=bool), trips.indices, trips.indptr
-            reach = sparse.csr_array(marks, shape=trips.shape)
-            shares.append(shares_after_swaps(self, reach, self.inputs.weights))
+        draws = _in_each_draw(self.inputs, scenario, self.seeds, measure, None)
+        lowest = (self.tail or 1) * len(draws)
+        return {
+            name: over_scenarios([draw[name] for draw in draws], None, lowest) for name in draws[0]
+        }
 
-        matrices_in_draws(drives, scenario, _seeds_for(scenario, self.seeds), add, None)
-        return over_scenarios(shares, None, (self.tail or 1) * len(shares))
+
+def counted_in_draws(
+    inputs: Inputs, scenario: Scenario, seeds: Ints, counting: Counting, client: Any
+) -> dict[str, float]:
+    """Give the mean shares of all the bases of `inputs`, for a model that counts vehicles."""
+    vehicles = np.broadcast_to(counting.vehicles, len(inputs.bases.layer))
+
+    def measure(reach: sparse.csr_array) -> dict[str, float]:
+        worths = counting.worths(vehicles @ reach).items()
+        return {name: float(np.average(worth, weights=inputs.weights)) for name, worth in worths}
+
+    draws = _in_each_draw(inputs, scenario, seeds, measure, client)
+    return {name: float(np.mean([draw[name] for draw in draws])) for name in draws[0]}
+
+
+def _in_each_draw(
+    inputs: Inputs,
+    scenario: Scenario,
+    seeds: Ints,
+    measure: Callable[[sparse.csr_array], Measured],
+    client: Any,
+) -> list[Measured]:
+    """Measure which site reaches which place, a draw at a time."""
+    found = []
+
+    def add(trips: sparse.csr_array) -> None:
+        # Every stored trip is within the limit, even one of no time.
+        marks = np.ones(trips.nnz, dtype=bool), trips.indices, trips.indptr
+        found.append(measure(sparse.csr_array(marks, shape=trips.shape)))
+
+    matrices_in_draws(inputs.drives, scenario, _seeds_for(scenario, seeds), add, client)
+    return found
 
 
 def _seeds_for(scenario: Scenario, seeds: Ints) -> Ints:

@@ -1,6 +1,6 @@
 """Moving a plan's new bases over one matrix, or over one for each scenario."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from data_pipeline.tails import mean_of_lowest
 from data_pipeline.travel.times import TravelTimes
 from geotool.results.plan import Plan
 from geotool.results.proposal import Swaps
+from geotool.siting.common.counting import Counting
 from geotool.siting.common.expected import chance_of
 
 _BLOCK_ENTRIES = 100_000  # Few enough to stay in the processor's cache.
@@ -19,16 +20,14 @@ _BLOCK_ENTRIES = 100_000  # Few enough to stay in the processor's cache.
 
 def swaps_on_matrix(plan: Plan, times: TravelTimes, within_min: float | None) -> Swaps:
     """Judge by what the plan's model aims at: coverage, or with no `within_min`, its minutes."""
-    label, aim = plan.demand_label, plan.declaration.aim
+    aim = plan.declaration.aim
     placed: dict[str, Any] = {**placed_in(plan, times), "plan": plan, "times": times}
     if within_min is None:
         which = "worst" if aim == "max_min" else "mean"
         return _MinuteSwaps(**placed, point=f"the {which} {plan.measure}")
-    if aim == "covered_twice_share":
-        label += ", reached from one base or from two, whichever loses more"
-    counts_vehicles = aim == "covered_twice_share" or "busy_fraction" in plan.figures
-    kind = _CountSwaps if counts_vehicles else _ChanceSwaps
-    return kind(**placed, within_min=within_min, point=label)
+    counting = Counting.of(plan)
+    kind = _ChanceSwaps if counting.is_plain else _CountSwaps
+    return kind(**placed, within_min=within_min, point=counting.point(plan.demand_label))
 
 
 def placed_in(plan: Plan, times: TravelTimes) -> dict[str, Any]:
@@ -40,21 +39,20 @@ def placed_in(plan: Plan, times: TravelTimes) -> dict[str, Any]:
 
 
 def shares_after_swaps(
-    swaps: Swaps,
-    reach: sparse.csr_array,
-    weights: Floats,
-    worth: Callable[[Ints], Any] = np.sign,
-    units: Ints | None = None,
-) -> Floats:
-    """Give the share covered, where a point's `worth` follows from the vehicles in its reach."""
+    swaps: Swaps, reach: sparse.csr_array, weights: Floats, counting: Counting
+) -> dict[str, Floats]:
+    """Give the shares that follow from the vehicles in reach. A base takes all its own along."""
     held = np.zeros(len(swaps.ids), dtype=np.intp)
-    held[swaps.sites] = 1 if units is None else units
-    in_reach, shares = held @ reach, np.empty((len(swaps.new), len(held)))
+    held[swaps.sites] = counting.vehicles
+    in_reach, weights = held @ reach, weights / weights.sum()
+    shape = len(swaps.new), len(held)
+    shares: dict[str, Floats] = {name: np.empty(shape) for name in counting.worths(held)}
     for row, site in enumerate(swaps.new):
         left = in_reach - held[site] * reach[[site]].toarray()[0]
-        before = weights * worth(left)
-        shares[row] = before.sum() + reach @ (weights * worth(left + held[site]) - before)
-    return np.asarray(shares / weights.sum())
+        before, after = counting.worths(left), counting.worths(left + held[site])
+        for name, share in shares.items():
+            share[row] = weights @ before[name] + reach @ (weights * (after[name] - before[name]))
+    return shares
 
 
 def over_scenarios(shares: Sequence[Floats], chances: Floats | None, lowest: float = 1) -> Floats:
@@ -77,8 +75,9 @@ class ScenarioSwaps(Swaps):
 
     def figures(self) -> dict[str, Floats]:
         reaches = (times.within(self.within_min) for times in self.matrices)
-        shares = [shares_after_swaps(self, reach, self.weights) for reach in reaches]
-        return {self.figure: over_scenarios(shares, self.chances, self.lowest)}
+        shares = [shares_after_swaps(self, reach, self.weights, Counting()) for reach in reaches]
+        covered = [each["covered_share"] for each in shares]
+        return {self.figure: over_scenarios(covered, self.chances, self.lowest)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,20 +128,13 @@ class _ChanceSwaps(_MatrixSwaps):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _CountSwaps(_MatrixSwaps):
-    """A point counts by the vehicles in its reach. A base takes all of its own along."""
+    """A point counts by the vehicles in its reach."""
 
     within_min: float
 
     def figures(self) -> dict[str, Floats]:
-        reach, weights = self.times.within(self.within_min), self.weights
-        if (busy := self.plan.figures.get("busy_fraction")) is not None:
-            units = self.plan.bases["vehicles"].to_numpy(np.intp)
-            shares = shares_after_swaps(self, reach, weights, lambda near: 1 - busy**near, units)
-            return {"expected_share": shares}
-        return {
-            "covered_share": shares_after_swaps(self, reach, weights),
-            "covered_twice_share": shares_after_swaps(self, reach, weights, lambda near: near > 1),
-        }
+        reach = self.times.within(self.within_min)
+        return shares_after_swaps(self, reach, self.weights, Counting.of(self.plan))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from data_pipeline.arrays import Bools, Floats
+from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.by_id import Ids, Numbers, aligned, marked
 from data_pipeline.errors import InfeasibleError, InputError, check_count, check_number, warn
 from data_pipeline.read.raster.elevation import ElevationSource
@@ -146,8 +146,10 @@ def locate_helicopters(
         compared = {}
         if current is not None:
             compared["today"] = with_foresight(calls, current, rules, dispatch, deadline.part(0.5))
+        fleet, before = np.array(choice.solution[0], dtype=np.intp), compared.get("today")
+        if before is None and len(kept := _existing_fleet(units, is_existing, fleet)):
+            before = with_foresight(calls, units.of(kept), rules, dispatch, deadline.part(0.5))
 
-    fleet = np.array(choice.solution[0], dtype=np.intp)
     if not limits.allows(fleet):
         raise RuntimeError("locate_helicopters chose bases that break its own rules.")
     proposed = Operation(
@@ -160,10 +162,13 @@ def locate_helicopters(
     if len(rejected):
         tables["rejected_candidates"] = rejected
     stated = ", ".join(f"{name} = {limit:g}" for name, limit in held_to.items()) or "none"
+    figures = {"dispatch": dispatch, "site_limits": stated, **_headlines(tables["comparison"])}
+    if before is not None:
+        figures["existing_share"] = float(before.missions["served"].mean())
     plan = proposed.plan(
         "locate_helicopters",
         bound=true_bound(choice.value, choice.bound, maximise=True),
-        figures={"dispatch": dispatch, "site_limits": stated, **_headlines(tables["comparison"])},
+        figures=figures,
         region=region,
         existing=limits.existing[fleet],
         site_costs=site_costs[units.site[fleet]],
@@ -181,6 +186,15 @@ def locate_helicopters(
         dispatch=dispatch,
     )
     return replace(plan, _swaps=swaps)
+
+
+def _existing_fleet(units: Units, is_existing: Bools, fleet: Ints) -> Ints:
+    """Give a unit for each existing base, of the plan's own type; none if nothing changes."""
+    if set(units.site[fleet]) == set(np.flatnonzero(is_existing)):
+        return fleet[:0]
+    order = np.r_[fleet, np.arange(len(units.site))]
+    sites, firsts = np.unique(units.site[order], return_index=True)
+    return np.asarray(order[firsts[is_existing[sites]]])
 
 
 def _limits(

@@ -44,16 +44,18 @@ class HelicopterPlan(Plan):
         ]
         share = f"{percent(summary['covered_share'])} of {calls}"
         clock = clock_start(self.basis.clock)
-        how += calls_of(self.basis.period)
+        how += self._against_existing() + calls_of(self.basis.period)
         return f"{subject} {share} in time ({' and '.join(limits)} minutes{clock}), {how}"
 
     def notes(self) -> list[str]:
         figures = self.figures
         money = figures["currency"] or "in the currency of the helicopter types"
+        period = "a year"
+        if round(figures["cost"]) != round(figures["cost_per_year"]):
+            days = counted(figures["days"], "day")
+            period = f"over the {days} of the calls, or {figures['cost_per_year']:,.0f} a year"
         notes = [
-            f"Leases, sites and flying cost {figures['cost']:,.0f} {money} over the "
-            f"{counted(figures['days'], 'day')} of the calls, "
-            f"or {figures['cost_per_year']:,.0f} a year.",
+            f"Leases, sites and flying cost {figures['cost']:,.0f} {money} {period}.",
             f"Minutes count {self.basis.clock}.",
         ]
         if figures["times_drawn"]:

@@ -133,18 +133,31 @@ def air_ground_cover(
     objective = cost if budget is None else theta * covered + (1 - theta) * to_standard
     served = demand[demand["covered"] & (weight > 0)]
     label, cheapest = label_demand(weights), " (the cheapest found)" * (budget is None)
-    clock = _clock(times)
+    clock, whole = _clock(times), float(weight.sum())
+    aims_at_standard = budget is None or theta < 1
+    second = f", and {percent(to_standard / whole)} by air or from two depots" * aims_at_standard
+
+    def figures_of(others: Bools) -> dict[str, float]:
+        shares = weight @ legs.trips(others)[["covered", "to_standard"]].to_numpy() / whole
+        return {"share": shares[0]} | ({"standard_share": shares[1]} if aims_at_standard else {})
+
+    measures = {
+        "covered_share": replace(clauses, theta=1),
+        "standard_share": replace(clauses, theta=0),
+    }
+    point = f"{label}, covered at all or by air or from two depots, whichever loses more"
+    if budget is not None:
+        measures["objective_share"] = clauses
+        point = label + f", where one depot alone counts {theta:g}" * (theta < 1)
     return sites.plan(
         rules,
         is_open,
         demand,
         MODES,
-        lambda others: legs.trips(others)["covered"],
-        measures={
-            "covered_share": replace(clauses, theta=1),
-            "standard_share": replace(clauses, theta=0),
-        },
-        point=f"{label}, covered at all or to the standard, whichever loses more",
+        figures_of,
+        measures=measures,
+        judged=() if budget is None else ("objective_share",),
+        point=point,
         clock=clock,
         model="air_ground_cover",
         objective=objective,
@@ -153,9 +166,10 @@ def air_ground_cover(
         demand_label=label,
         headline=f"With {sites.count(is_open)}{cheapest}, {percent(covered / weight.sum())} of "
         f"{label} are reached in {within_min:g} minutes and in hospital in "
-        f"{hospital_within_min:g} minutes{clock_start(clock)}",
+        f"{hospital_within_min:g} minutes{clock_start(clock)}{second}",
         figures={
             "cost": cost,
+            **({} if budget is None else {"theta": theta}),
             "standard_share": to_standard / float(weight.sum()),
             "mean_hospital_min": float(served["weight"] @ served["hospital_min"] / covered)
             if covered

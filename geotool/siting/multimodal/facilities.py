@@ -45,6 +45,14 @@ class MultimodalPlan(Plan):
         basis = "" if self.backdrop.roads is None else f", {self.basis.phrase()}"
         return self.headline + self._scenarios() + self._against_existing() + basis
 
+    def notes(self) -> list[str]:
+        """Say how two shares were weighed against each other."""
+        theta = self.figures.get("theta", 0)
+        weighed = (
+            f"The plan counts those who have only one depot, and no helicopter, as {theta:g} each."
+        )
+        return [weighed] * (0 < theta < 1)
+
 
 def demand_weights(times: AirGroundTimes, weights: Numbers | None) -> Floats:
     """Give a weight for each demand point, of which some must be above zero."""
@@ -159,18 +167,18 @@ class Facilities:
         is_open: Bools,
         demand: pd.DataFrame,
         modes: Sequence[str],
-        covered_by: Callable[[Bools], pd.Series] | None,
+        figures_of: Callable[[Bools], Mapping[str, float]],
         *,
         measures: Mapping[str, Clauses | Relay],
+        judged: tuple[str, ...] = (),
         point: str,
         clock: str | None,
         **described: Any,
     ) -> MultimodalPlan:
         """Check the sites against the rules once more, and describe them.
 
-        A site's load is the covered weight whose trip uses it. `covered_by` marks the demand that
-        some other sites would cover, if there is a time limit. `measures` and `point` are those of
-        `RoleSwaps`.
+        A site's load is the covered weight whose trip uses it. `figures_of` gives the headline's
+        figures for other sites. `measures`, `judged` and `point` are those of `RoleSwaps`.
         """
         if not rules.allows(np.flatnonzero(is_open)):
             raise RuntimeError(f"{described['model']} chose sites that break its own rules.")
@@ -188,9 +196,9 @@ class Facilities:
         shares = covered.groupby("mode")["weight"].sum() / demand["weight"].sum()
         figures = {f"{mode}_share": float(shares.get(mode, 0)) for mode in modes}
         figures |= {f"{role}_sites": int(is_open[self[role]].sum()) for role in self._ids}
-        if covered_by and rules.existing.any() and (rules.existing != is_open).any():
-            today = np.average(covered_by(rules.existing), weights=demand["weight"])
-            figures["existing_share"] = float(today)
+        if rules.existing.any() and (rules.existing != is_open).any():
+            today = figures_of(rules.existing).items()
+            figures |= {f"existing_{name}": float(value) for name, value in today}
         closed = rules.existing & ~is_open
         every = self._table(np.ones_like(is_open))
         swaps = RoleSwaps(
@@ -199,6 +207,7 @@ class Facilities:
             sites=np.flatnonzero(is_open),
             new=np.flatnonzero(is_open & ~rules.existing),
             point=point,
+            judged=judged,
             within_min=described["within_min"],
             roles=self.roles,
             measures=measures,

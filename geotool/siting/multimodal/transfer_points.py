@@ -136,6 +136,13 @@ def locate_transfer_points(
         objective, outcome = float(weight @ demand["covered"]), f"within {within_min:g} minutes"
     if share is not None:
         objective = float((rules.costs * is_open)[sites["transfer_point"]].sum())
+
+    def figures_of(others: Bools) -> dict[str, float]:
+        if within_min is not None:
+            return {"share": weight @ (everyone.minutes(others) <= admit_by) / weight.sum()}
+        mean_min = float(np.average(relay.minutes(others), weights=relay.weights))
+        return {"mean_min": mean_min} if np.isfinite(mean_min) else {}
+
     return sites.plan(
         rules,
         is_open,
@@ -151,9 +158,7 @@ def locate_transfer_points(
         point="the mean time to hospital" if within_min is None else label,
         clock=_CLOCK,
         modes=_MODES,
-        covered_by=None
-        if within_min is None
-        else lambda others: _trips(sites, everyone, others, admit_by)["covered"],
+        figures_of=figures_of,
         figures={"cost": float(rules.costs[is_open].sum())} | ({"share": share} if share else {}),
     )
 

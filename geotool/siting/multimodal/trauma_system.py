@@ -106,7 +106,9 @@ def locate_trauma_system(
         is_open,
         demand,
         _MODES,
-        lambda others: _trips(sites, others, admit_by)["covered"],
+        lambda others: {
+            "share": weight @ _trips(sites, others, admit_by)["covered"] / weight.sum()
+        },
         measures={"covered_share": clauses},
         point=label,
         clock=_CLOCK,

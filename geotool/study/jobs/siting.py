@@ -142,7 +142,7 @@ class SitingJob(MatrixJob, inputs="candidates"):
             plan = self.model(*arguments, **self.options)
         results[self.name] = plan  # This keeps it ahead of what follows.
         for rank, other in enumerate(others, start=2):
-            results[f"{self.name} (choice {rank})"] = other
+            results[f"{self.name} (choice {rank})"] = self.with_substitutes(other)
         if "stability" in self.table:
             options = self.options | self.stability
             results[f"{self.name} (how sure)"] = site_stability(self.model, *arguments, **options)

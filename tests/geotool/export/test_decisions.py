@@ -26,6 +26,7 @@ from geotool.export.pictures.substitutes import leeway
 from geotool.export.symbology.bands import Standard, minutes_theme
 from geotool.export.views import view_of
 from geotool.export.views.plan import PlanView
+from geotool.export.web.paging import pages_of
 from geotool.results.basis import Basis
 from geotool.results.declaration import Declaration
 from tests.geotool.export.plans import UTM, WEST_M, UndrawnView, strip, undrawn
@@ -181,7 +182,7 @@ def test_where_all_sites_are_within_a_point_the_map_closes_in_on_the_best():
     view = PlanContent(strip(substitutes=substitutes))
     figure = decision_maps(view)["substitutes"]
     assert np.ptp(figure.axes[0].get_xlim()) < 2000  # The base is 500 m from the best site.
-    assert "Area within 1 point" not in texts(figure)
+    assert "Round sites within 1 point" not in texts(figure)
 
 
 def test_another_scenarios_plan_is_not_taken_for_the_recommended_sites(tmp_path):
@@ -350,3 +351,22 @@ def test_the_candidates_of_a_coarse_grid_stand_for_the_ground_between_them():
     assert area.geometry.contains(shapely.Point(WEST_M + 15_000, 30_000))
     assert area.geometry.bounds[2] == pytest.approx(WEST_M + 25_000, abs=50)
     assert leeway(area).endswith("km away; the best gains 0.2")
+
+
+def test_the_map_rings_one_point_whatever_the_table_calls_near_best():
+    places = shapely.points(WEST_M + np.array([2500, 5500]), 500)
+    columns = {"base": "01", "loss": [0.019, 0.04], "near_best": True}
+    substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
+    area = PlanContent(strip(substitutes=substitutes)).tables["near_best"].iloc[0]
+    assert leeway(area) == "The next best site loses 1.9 points"
+    with pytest.raises(InputError, match="for the bases 07, which this result does not have"):
+        strip(substitutes=substitutes.assign(base="07")).pictures()
+
+
+def test_panels_that_cannot_shrink_do_not_push_a_table_over_the_page():
+    def topic(panels, rows):
+        picture = {"printed": 0.46, "abreast": panels > 1, "key": {"panels": [{}] * panels}}
+        return {"text": "", "picture": picture, "table": {"rows": [()] * rows} if rows else None}
+
+    assert [len(page.topics) for page in pages_of([topic(6, 0), topic(1, 10)])] == [1, 1]
+    assert [len(page.topics) for page in pages_of([topic(2, 0), topic(1, 10)])] == [2]

@@ -8,6 +8,7 @@ import pytest
 
 import geotool as gt
 from data_pipeline.travel.drive.draws import draw_seeds
+from geotool.results.words import percent
 from tests.data_pipeline.roads.helpers_roads import quiet
 from tests.geotool.response.earthquake.networks import random_town
 from tests.geotool.response.fleet import test_plan_fleet as fleets
@@ -120,6 +121,41 @@ def test_a_plan_on_draws_is_judged_on_fresh_ones(tail, lowest):
         assert found == pytest.approx(shares[:lowest].mean())
 
 
+@pytest.mark.parametrize(
+    ("model", "options", "aim", "today", "worth"),
+    [
+        (
+            gt.expected_cover,
+            {"vehicles": 4, "busy_fraction": 0.6},
+            "expected_share",
+            "existing_share",
+            lambda near: 1 - 0.6**near,
+        ),
+        (gt.backup_cover, {"p": 4}, "covered_twice_share", "existing_twice_share", lambda n: n > 1),
+    ],
+)
+def test_a_model_that_counts_vehicles_keeps_its_aim_on_draws(model, options, aim, today, worth):
+    roads, _, places = random_town(1)
+    damage, given = {"failed_roads": 0.2}, (roads, places[:9], places, "people")
+    options = options | {"draws": 6, "fresh_draws": 6, "off_road_kmh": 60, "existing": [0, 1]}
+    plan = gt.site_on_draws(*given, damage=damage, within_min=3, model=model, **options)
+    states = [roads.damaged(**damage, seed=seed) for seed in plan.risk.draws["seed"]]
+    reach = np.array(
+        [gt.drive_times(on, places[:9], places, off_road_kmh=60).minutes <= 3 for on in states]
+    )
+
+    def measured(sites, vehicles):
+        return share(worth(vehicles @ reach[:, sites]), places["people"]).mean()
+
+    vehicles = np.asarray(plan.bases.get("vehicles", [1] * 4))
+    assert plan.summary()[aim] == pytest.approx(measured(plan.sites, vehicles))
+    assert plan.summary()[today] == pytest.approx(measured([0, 1], np.ones(2)))
+    assert percent(plan.summary()[aim]) in plan.finding()
+    count = len(plan.sites)
+    for row, sites in swaps(plan, (count - 2) * (10 - count)):
+        assert getattr(row, aim) == pytest.approx(measured(sites, vehicles))
+
+
 def test_helicopter_bases_are_judged_by_a_replay_with_their_own_types():
     calls, sites = random_case(4, calls=40, sites=6, hours=20, span_deg=2.5, day_only=0.3)
     sites["helicopter"] = ["AW139", *[None] * 4, "AW139"]
@@ -151,11 +187,14 @@ def by_role(plan, counts):
 @pytest.mark.parametrize("seed", range(3))
 def test_air_and_ground_sites_move_within_their_role(seed):
     legs, weights = plain.random_legs(seed, points=16, depots=5, bases=3, pads=4)
-    plan = gt.air_ground_cover(gt.AirGroundTimes(**legs), weights, budget=72)
+    theta = (1, 0.5, 0.2)[seed]
+    plan = gt.air_ground_cover(gt.AirGroundTimes(**legs), weights, budget=72, theta=theta)
     for row, sites in by_role(plan, {"ambulance": 5, "helicopter": 3, "transfer_point": 4}):
         levels = np.array([plain.level(plain.air_ground_trips(legs, j, *sites)) for j in range(16)])
         expected = share([levels > 0, levels > 1], weights)
         assert [row.covered_share, row.standard_share] == pytest.approx(expected)
+        lost = plan.objective / weights.sum() - expected @ [theta, 1 - theta]
+        assert row.loss == pytest.approx(lost, abs=1e-9)
 
 
 @pytest.mark.parametrize("within_min", [None, 24])

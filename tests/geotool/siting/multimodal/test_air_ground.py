@@ -190,4 +190,4 @@ def test_the_headline_has_the_scenario_and_what_the_existing_sites_reach():
     plan = gt.air_ground_cover(times, weights, existing={"ambulance": [0]})
     today = weights @ (levels > 0) / weights.sum()
     assert plan.summary()["existing_share"] == pytest.approx(today)
-    assert f"in the scenario 'flood' ({100 * today:.3g}% from the existing ones)" in plan.finding()
+    assert f"'flood' ({100 * today:.3g}% and 0% from the existing ones)" in plan.finding()
