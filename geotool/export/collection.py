@@ -60,7 +60,10 @@ class Collection:
         for name, other in self.against.items():
             before, after = plans[other].result, plans[name].result
             # With other sites and other roads at once, nobody could tell which made the change.
-            if not unlike([before, after]) or set(before.sites) == set(after.sites):
+            # Nor is it a change to count busy vehicles in one plan alone.
+            is_busy = ["busy_fraction" in plan.figures for plan in (before, after)]
+            only_roads_differ = set(before.sites) == set(after.sites) and is_busy[0] == is_busy[1]
+            if not unlike([before, after]) or only_roads_differ:
                 plans[name].set_against(other, plans[other])
         lead = plans.get(self.lead or "")
         if lead and not lead.baseline and (today := comparisons.existing_only(lead.result)):

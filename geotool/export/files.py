@@ -13,6 +13,7 @@ from geotool.export.collection import Collection
 from geotool.export.content.basemap import relief
 from geotool.export.content.frame import Frame
 from geotool.export.content.layers import credits_of, surroundings_of
+from geotool.export.content.plan_view import PlanContent
 from geotool.export.content.view import View
 from geotool.export.qgis import project
 from geotool.export.qgis.layout import Sheet
@@ -92,10 +93,11 @@ class TableWriter:
                 self._keep(name, table)
         project.write_geopackage(self.layers, self.stage / GEOPACKAGE)
         lead = collection.views.get(collection.lead or "")
+        gain = lead.gain() if isinstance(lead, PlanContent) else ""
         sheet = Sheet(
             plan=None if collection.lead is None else str(collection.lead),
             title=lead.result.finding() if lead else collection.title,
-            subtitle=lead.subtitle() if lead else "",
+            subtitle=joined(gain, lead.subtitle()) if lead else "",
             credits=joined(*credits_of(collection.results.values(), collection.credits)),
         )
         project.write_project(self.layers, frame, collection.title, sheet, self.stage)

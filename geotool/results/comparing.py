@@ -39,9 +39,6 @@ def comparison_title(plans: Mapping[str, Plan]) -> str:
         when = _in_time(every) if last.within_min is None else in_minutes(last.within_min, clock)
         subject, unit = f"The {expected}share of {last.demand_label} {outcome(last)} {when}", ""
         values, write = [plan.promised_share for plan in every], percent
-        twice = [plan.twice_share for plan in every] if aim == "covered_twice_share" else []
-        if twice and None not in twice:
-            subject, values = subject.replace(when, f"from two bases {when}"), twice
     else:
         worst = aim == "max_min"
         subject, unit = f"The {expected}{'worst' if worst else 'mean'} {last.measure}", " minutes"
@@ -60,6 +57,12 @@ def comparison_title(plans: Mapping[str, Plan]) -> str:
         verb = "ranges" if len(numbers) > 2 else "rises" if numbers[1] > numbers[0] else "falls"
         change = f"{verb} from {start} to {end}{unit}" + ", under unlike conditions" * bool(
             conditions
+        )
+    if aim == "covered_twice_share" and not unit:
+        then = every[0].twice_share if len(every) == 2 and not conditions else None
+        now = percent(last.twice_share or 0)
+        change += ", and from two bases " + (
+            f"it is {now}" if then is None else f"it goes from {percent(then)} to {now}"
         )
     if roads_phrase(last) and len(set(map(roads_phrase, every))) == 1:
         change += f" {roads_phrase(last)}"

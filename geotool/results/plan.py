@@ -203,7 +203,8 @@ class Plan(Proposal):
         if (busy := figures.get("busy_fraction")) is not None:
             notes.append(
                 f"Each vehicle is taken to be busy {percent(busy)} of the time; with every one "
-                f"free, {percent(self.totals.covered_share or 0)} would be in reach."
+                f"free, {percent(self.totals.covered_share or 0)} would be in reach. The maps "
+                "take all to be free."
             )
         if (floor := figures.get("district_share")) is not None:
             floored = f"Every district with a floor has at least {percent(floor)} in time."

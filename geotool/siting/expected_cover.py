@@ -106,10 +106,12 @@ def expected_cover(
         in_reach = count_in_reach(problem.times, best.solution, within_min)
         chance = 1 - busy**in_reach
         expected = float((problem.weights * chance).sum())
-        today, existing_only = problem.rules.existing * 1, {}
+        today, existing_only, before = problem.rules.existing * 1, {}, {}
         if today.any() and not np.array_equal(today, best.solution):
             then = 1 - busy ** count_in_reach(problem.times, today, within_min)
             existing_only["existing_share"] = share_of(problem, float(problem.weights @ then))
+        if today.any() and not np.array_equal(today > 0, best.solution > 0):
+            before["existing_min"] = nearest_service(problem, np.flatnonzero(today)).minutes
         return make_plan(
             "expected_cover",
             problem,
@@ -124,7 +126,7 @@ def expected_cover(
                 **existing_only,
             },
             base_columns={"vehicles": best.solution[service.sites]},
-            demand_columns={"vehicles_in_reach": in_reach, "cover_chance": chance},
+            demand_columns={"vehicles_in_reach": in_reach, "cover_chance": chance, **before},
         )
 
 

@@ -154,6 +154,9 @@ def site_on_draws(
         figures["existing_share"] = share_aimed_at(before, tail, probabilities)
         risks = {name: against_before(risk, before[name]) for name, risk in risks.items()}
     plan = drawn_plan(chosen, usual, risks, figures | aimed, tail, probabilities, model)
+    if before:
+        then = next(before[name] for name, risk in risks.items() if risk.scenario == plan.scenario)
+        plan = replace(plan, demand=plan.demand.assign(existing_min=then.demand["mean_min"]))
     fresh = plan.figures.get("tail_share", plan.promised_share)
     if plan.figures.get("siting_share", 0) > fresh + _OVERFITTED:
         warn(

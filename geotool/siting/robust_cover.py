@@ -210,9 +210,12 @@ def _describe(
     figures: dict[str, float | None] = {}
     if lowest > 1:
         figures = {"tail": lowest / len(names), "tail_share": share_of(problems[0], objective)}
-    if len(existing) and not np.array_equal(existing, sites):
-        figures["existing_share"] = share_of(problems[0], outcome_of(existing)[2])
     shown = int(np.argmin(covered) if chances is None else np.argmax(chances))
+    minutes = {f"minutes_{n}": s.minutes for n, s in zip(names, services, strict=True)}
+    if len(existing) and not np.array_equal(existing, sites):
+        before, _, value = outcome_of(existing)
+        figures["existing_share"] = share_of(problems[0], value)
+        minutes["existing_min"] = before[shown].minutes
     table = pd.DataFrame({"covered_weight": covered}, index=names)
     table["covered_share"] = [share_of(problems[0], weight) for weight in covered]
     if chances is not None:
@@ -230,7 +233,7 @@ def _describe(
             "expected_share": None if chances is None else share_of(problems[0], objective),
             **figures,
         },
-        demand_columns={f"minutes_{n}": s.minutes for n, s in zip(names, services, strict=True)},
+        demand_columns=minutes,
     )
     aim = "expected_share" if chances is not None else "tail_share" if lowest > 1 else "worst_share"
     swaps = ScenarioSwaps(

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from data_pipeline.arrays import Ints
+from data_pipeline.data_warnings import collected
 from data_pipeline.demand.periods import find_breaks, minutes_of, period_of, period_starts
 from data_pipeline.demand.selection import select_calls
-from data_pipeline.errors import InputError, check_choice, check_number, suggest, warn
+from data_pipeline.errors import DataWarning, InputError, check_choice, check_number, suggest, warn
 from data_pipeline.geodesy import positions
 from data_pipeline.read.vector.responses import CLOCK_WORDS, first_arrivals
 from data_pipeline.roads.speeds import WALKING_KMH
 from data_pipeline.travel.times import TravelTimes
 from geotool.response.times.effects import binned, on_globe
-from geotool.response.times.fit import fit_response, load_response, typical_response
+from geotool.response.times.fit import cautions, fit_response, load_response, typical_response
 from geotool.response.times.grid_sites import SHORT_TRIP_MIN
 from geotool.response.times.model import ResponseModel
 from geotool.response.times.validation import validate
@@ -180,8 +181,14 @@ class Responses:
                 earlier = self.calls.drop(calls.index)
                 if earlier.empty:
                     raise InputError(f"has no call before check_from = {day}. Give a later date.")
-                model = fit_response(self._times(earlier), earlier["response_min"])
-            return validate(model, self._times(calls), calls["response_min"], **options)
+                times = self._times(earlier)
+                with collected() as warned:
+                    model = fit_response(times, earlier["response_min"])
+                    label = f"In the check's own fit, to the calls before {day}: "
+                    warned[:] = [DataWarning(label + str(w), w.rows, w.name) for w in warned]
+            checked = validate(model, self._times(calls), calls["response_min"], **options)
+            # The report's reader is to trust the plans, whose model has seen all the calls.
+            return replace(checked, cautions=cautions(self.model))
 
     def sentences(self) -> list[str]:
         """State the model, for the report's assumptions."""

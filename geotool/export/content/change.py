@@ -20,7 +20,12 @@ def change_table(before: Plan, after: Plan) -> pd.DataFrame | None:
     if len(old) != len(new) or not old.index.isin(new.index).all():
         return None
     old = old.reindex(new.index)
-    then, now = (table["minutes"].to_numpy(float, na_value=np.inf) for table in (old, new))
+    return changes(old["minutes"], new, covered_before=old["covered"])
+
+
+def changes(minutes_before: pd.Series, new: pd.DataFrame, **more: pd.Series) -> pd.DataFrame:
+    """Set a plan's demand against the minutes that it had before."""
+    then, now = (each.to_numpy(float, na_value=np.inf) for each in (minutes_before, new["minutes"]))
     was, is_now = np.isfinite(then), np.isfinite(now)
     change_min = np.subtract(now, then, out=np.full(len(new), np.nan), where=was & is_now).round(6)
     kinds = {
@@ -33,7 +38,7 @@ def change_table(before: Plan, after: Plan) -> pd.DataFrame | None:
         [name for name in new if name in ("weight", "minutes", "covered", "geometry")]
     ].assign(
         minutes_before=then,
-        covered_before=old["covered"],
+        **more,
         change_min=change_min,
         change=np.select(list(kinds.values()), list(kinds), "same"),
     )

@@ -1,13 +1,14 @@
 """What the maps of a plan show and say."""
 
 import warnings
+from functools import cached_property
 from typing import Self
 
 import geopandas as gpd
 import pandas as pd
 
 from data_pipeline.errors import DataWarning
-from geotool.export.content.change import change_table
+from geotool.export.content.change import change_table, changes
 from geotool.export.content.layers import has_places
 from geotool.export.content.view import View
 from geotool.export.symbology.bands import demand_theme
@@ -38,9 +39,17 @@ class PlanContent(View[Plan]):
     untabulated = ("change", "service_areas", "catchments")
     baseline: "tuple[str, PlanContent] | None" = None
 
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = super().tables
+        if "existing_min" in (demand := tables["demand"]):
+            tables["change"] = changes(demand["existing_min"], demand)
+        return tables
+
     def set_against(self, name: str, baseline: "PlanContent") -> Self:
         """Name the baseline, and add the table `change` if their minutes can be subtracted."""
         self.baseline = name, baseline
+        self.tables.pop("change", None)
         if (change := change_table(baseline.result, self.result)) is not None:
             self.tables["change"] = change
         if has_places(districts := self.tables.get("districts")):
@@ -92,12 +101,15 @@ class PlanContent(View[Plan]):
     def footnote(self) -> str:
         return findings.gap_in_roads(self.result)
 
+    def gain(self) -> str:
+        """Say how it differs from its baseline, if it has one."""
+        if not self.baseline:
+            return ""
+        gain = comparison_title({"before": self.baseline[1].result, "after": self.result})
+        return f"Against {quoted(self.baseline[0])}, {gain[0].lower()}{gain[1:]}"
+
     def sentences(self) -> list[str]:
-        sentences = findings.explain(self.result)
-        if self.baseline:
-            gain = comparison_title({"before": self.baseline[1].result, "after": self.result})
-            sentences.insert(0, f"Against {quoted(self.baseline[0])}, {gain[0].lower()}{gain[1:]}.")
-        return sentences
+        return [f"{self.gain()}."] * bool(self.baseline) + findings.explain(self.result)
 
     def caveats(self) -> list[str]:
         return findings.caveats(self.result)

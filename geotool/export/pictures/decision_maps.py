@@ -85,12 +85,14 @@ def change_panel(view: PlanContent) -> tuple[Panel, Frame]:
 
 
 def _change_map(view: PlanContent, title: str | None = None, ax: Axes | None = None) -> Figure:
-    assert view.baseline
-    (name, baseline), plan = view.baseline, view.result
-    panel, frame = change_panel(view)
+    plan, (panel, frame) = view.result, change_panel(view)
     title = title or change_title(view.tables["change"], plan.demand_label)
-    gain = comparison_title({"before": baseline.result, "after": plan})
-    subtitle = joined(name and f"Against {quoted(name)}", gain, view.setting(), basis_note(plan))
+    against = "Against the existing bases"
+    if view.baseline:
+        name, baseline = view.baseline
+        gain = comparison_title({"before": baseline.result, "after": plan})
+        against = joined(name and f"Against {quoted(name)}", gain)
+    subtitle = joined(against, view.setting(), basis_note(plan))
     if ax is None:
         return draw_maps([panel], frame, title, subtitle)
     return draw_in_axes(ax, panel, frame, title, subtitle)

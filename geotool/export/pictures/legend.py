@@ -168,6 +168,11 @@ def key_entries(layers: Mapping[str, Layer]) -> list[dict[str, Any]]:
         for symbol, share in zip(demand.theme.classes, demand.shares(), strict=True)
         if symbol.always or share
     ]
+    for demand in demands_of([layers]):
+        stacks = demand.dot_weights[demand.dot_weights > 0]
+        if demand.dimension == POINTS and len(stacks) and stacks.max() > stacks.min():
+            label = f"Larger: up to {amount(stacks.max())} at one place"
+            entries.append((SymbolClass(label, palette.MUTED, edge=palette.MUTED), POINTS, ""))
     for title, group in plain_entries([layers]).items():
         # After another scale, a bare "Up to 5%" would not say what it is of.
         is_second_scale = bool(entries) and group[0][0].label.startswith(("Up to", "Over"))

@@ -212,6 +212,8 @@ def _draw_plain(axes: Axes, layer: Layer) -> None:
     crowded = len(layer.table) > _CROWD and layer.name in ("landing_sites", "hospitals")
     zorder = _DOTS - 0.5 if len(layer.table) > 600 and layer.name == "landing_sites" else _SYMBOLS
     zorder += 0.5 * (layer.name == "closed_bases")  # A base that stays must not hide a closure.
+    if layer.name == "worst_bridges":  # Each bridge's own colour shows within its mark.
+        zorder = _VEIL + 0.1
     classes = list(enumerate(layer.theme.classes))
     if layer.name == "substitutes":  # The best lie on top. A crowd would hide the roads.
         classes, zorder = classes[::-1], _TINT if len(layer.table) > 3 * _CROWD else _LINES + 0.5
@@ -223,7 +225,7 @@ def _draw_plain(axes: Axes, layer: Layer) -> None:
             )
         elif layer.dimension == LINES:
             line = {"edgecolor": symbol.colour, "linewidth": symbol.size_pt, "capstyle": "round"}
-            depth = _WATER if layer.name == "rivers" else _LINES
+            depth = {"rivers": _WATER, "bridges": _VEIL + 0.2}.get(layer.name, _LINES)
             _add_shapes(axes, layer.shapes[rows], zorder=depth, **line)
         elif symbol.edge == palette.INK:
             ring = {"edgecolor": symbol.edge, "linewidth": 1.1, "zorder": _DOTS}

@@ -63,7 +63,7 @@ def survey_sheet(result: LandingShortlist, site_id: Hashable) -> Figure:
     keys = _draw_contours(axes, result, frame)
     outlines, obstacles = result.outlines, result.obstacles.to_crs(crs)
     outline = outlines[outlines.index == site_id].to_crs(crs)
-    keys += _draw(axes, outline.geometry, "Outline of the site", palette.NEW_TRANSFER_POINT)
+    keys += _draw(axes, outline.geometry, "Outline of the site", palette.NEW_BASE)
     obstacles = obstacles[obstacles.intersects(shapely.box(*frame.bounds))]
     for kind, shapes in obstacles.groupby("kind").geometry:
         keys += _draw(axes, shapes, heading(kind), _COLOURS.get(str(kind), "#a783c2"))

@@ -25,6 +25,11 @@ QGIS_VERSION = "3.22.0"
 
 _PT_PER_M = 72 / 0.0254
 _MARKERS = {"plus": "cross_fill", "cross": "cross_fill"}
+# A name that holds the number already, such as "Station 9", needs it only once.
+_NUMBER_AND_NAME = (
+    """concat(if(regexp_match("name", ' ' || attribute('number') || '$'), NULL, """
+    """attribute('number') || ' '), "name")"""
+)
 
 
 class Dots(NamedTuple):
@@ -216,8 +221,8 @@ def _add_labels(layer: Element, *, bold: bool) -> None:
     text = add(
         settings,
         "text-style",
-        fieldName="""concat(attribute('number') || ' ', "name")""" if bold else "name",
-        isExpression=int(bold),
+        fieldName=_NUMBER_AND_NAME if bold else """coalesce(attribute('label'), "name")""",
+        isExpression=1,
         allowHtml=0,
         fontFamily="Arial",
         fontSize=9 if bold else 8,

@@ -115,7 +115,7 @@ def worst_bridges_theme(points: pd.DataFrame) -> Theme:
     """Mark the few structures that are named on the map."""
     classes = tuple(
         SymbolClass(
-            text, colour, (Condition("strengthen", "=", chosen),), "diamond", 8.5, palette.INK
+            text, colour, (Condition("strengthen", "=", chosen),), "diamond", 12.0, palette.INK
         )
         for text, colour, chosen in (
             ("Among the worst", "#ffffff", False),

@@ -43,6 +43,7 @@ class ShortlistView(View[LandingShortlist]):
         result = self.result
         tables = {
             **super().tables,
+            "bases": result.bases.assign(role="helicopter"),
             "shortlist": with_labels(result.shortlist, "L", result.backdrop),
         }
         if "rejected_sites" in tables:

@@ -66,6 +66,9 @@ class ScheduleView(View[Schedule]):
     def subtitle(self) -> str:
         return joined(self.setting(), heading(self._proof()), heading(_CAUTION))
 
+    def question(self) -> str:
+        return "How soon can these casualties be in hospital?"
+
     def sentences(self) -> list[str]:
         proof = f"For this model and these data, the result is {self._proof()}."
         return [proof, f"This is {_CAUTION}."]

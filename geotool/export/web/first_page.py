@@ -16,6 +16,7 @@ from geotool.results.earthquake import EarthquakeRisk
 from geotool.results.findings import basis_note, outcome, roads_phrase
 from geotool.results.plan import Plan
 from geotool.results.proposal import Proposal
+from geotool.results.stability import Stability
 from geotool.results.words import counted, heading, joined, percent, quoted, shortened
 
 _MOST_SITES, _MOST_CAVEATS = 10, 5
@@ -68,6 +69,8 @@ def first_page(collection: Collection) -> dict[str, Any] | None:
 def _unchecked(plan: Plan) -> str:
     if plan.limit_by_call:
         return "Not checked. The calls are flown by fixed rules and times, with no scatter."
+    if "busy_fraction" in plan.figures:
+        return "Not checked. Trips have no scatter, and each vehicle is busy by chance alone."
     times = plan.basis.phrase(plan.mode).removeprefix("on bare ")
     return _UNCHECKED[plan.basis.source].format(times=times)
 
@@ -101,8 +104,11 @@ def _question(view: PlanContent) -> str:
         purpose += ", and then the most from two bases"
     elif plan.declaration.roles:
         purpose = ""
+    if "busy_fraction" in plan.figures:
+        return f"Where should {counted(plan.figures['vehicles'], 'vehicle')} stand{purpose}?"
+    noun = "site" if plan.declaration.roles else "base"
     adds = len(kept) and len(new) and not len(closed)
-    bases = counted(len(new), "more base") if adds else counted(len(plan.sites), "base")
+    bases = counted(len(new), f"more {noun}") if adds else counted(len(plan.sites), noun)
     return f"Where should {bases} stand{purpose}?"
 
 
@@ -128,6 +134,8 @@ def _about_plan(view: PlanContent) -> dict[str, Any]:
         gain = comparison_title({"before": before, "after": plan})
         # It states what would follow, and gives no advice: the caveats may speak against it.
         lead_in = "" if before.optimised else " and ".join(steps)
+        if before.optimised and len(before.sites) != len(plan.sites):
+            lead_in = f"{counted(len(plan.sites), 'base')} in place of {len(before.sites)}"
         about["answer"] = f"With {lead_in}, {gain[0].lower()}{gain[1:]}" if lead_in else gain
         if plan.limit_by_call and "minutes" not in gain:  # Then only its finding has the limits.
             about["sentences"] = [f"{plan.finding()}.", *about["sentences"]]
@@ -142,36 +150,32 @@ def _about_plan(view: PlanContent) -> dict[str, Any]:
 def _sites(view: View[Any], collection: Collection) -> dict[str, Any]:
     """List the sites to act on. Those that stay are only counted."""
     new, kept, closed = _moves(view)
-    acts = len(kept) or len(closed)
+    acts, is_plan = len(kept) or len(closed), isinstance(view, PlanContent)
     chooser, room = collection.views.get(collection.chooser or ""), {}
     if chooser:
         numbers, areas = chooser.tables["bases"]["number"], chooser.tables["near_best"]
         room = {numbers[area["base"]]: leeway(area) for _, area in areas.iterrows()}
     rows = []
+    # Today's bases are taken to hold one vehicle each, but for a fleet, which knows.
+    grown = kept[kept["vehicles"] > 1] if "vehicles" in kept and is_plan else kept[:0]
     new, closed = (t.sort_values("number") if "number" in t else t for t in (new, closed))
-    groups = ("New" if acts else "", new), ("Closed", closed), ("", view.further_sites())
+    groups = [("New" if acts else "", new), ("Stays", grown), ("Closed", closed)]
+    groups.append(("", view.further_sites()))
     for action, table in groups:
         for site, row in table.iterrows():
             placed = np.isfinite(row.get("latitude", np.nan))
-            kind = [
-                row[key]
-                for key in ("role", "helicopter", "on_duty")
-                if isinstance(row.get(key), str)
-            ]
-            if row.get("vehicles", 1) > 1:
-                kind.append(counted(int(row["vehicles"]), "vehicle"))
             rows.append(
                 {
                     "number": row.get("number", ""),
                     "action": action,
                     "name": shortened(row.get("name", site), 70),
-                    "kind": ", ".join(map(heading, kind)),
+                    "kind": _kind(row),
                     "place": f"{row['latitude']:.5f}, {row['longitude']:.5f}" if placed else "",
                     "room": room.get(row.get("number"), "") if table is new else "",
                 }
             )
     hidden = max(0, len(rows) - _MOST_SITES)
-    notes = [f"And {hidden} more, listed in the appendix."] * bool(hidden)
+    notes = [f"And {hidden} more, listed in the appendix of report.html."] * bool(hidden)
     notes += [
         f"{counted(len(kept), 'existing base')} {'stays' if len(kept) == 1 else 'stay'}."
     ] * bool(len(kept))
@@ -179,6 +183,22 @@ def _sites(view: View[Any], collection: Collection) -> dict[str, Any]:
         notes.append(f"Other sites are judged as in the plan {quoted(collection.chooser)}.")
     notes += [f"{note}." for note in how_judged(chooser)] if chooser else []
     return {"sites": rows[:_MOST_SITES], "kept": " ".join(notes)}
+
+
+def _kind(site: pd.Series) -> str:
+    """Say what stands at a site, and when."""
+    by_shift = {
+        key.removeprefix("vehicles_"): int(count)
+        for key, count in site.items()
+        if isinstance(key, str) and key.startswith("vehicles_") and count > 0
+    }
+    if len(set(by_shift.values())) > 1:
+        return "Vehicles: " + ", ".join(f"{n} on {quoted(shift)}" for shift, n in by_shift.items())
+    role = "helicopter base" if site.get("role") == "helicopter" else site.get("role")
+    words = [role, site.get("helicopter"), site.get("on_duty")]
+    if site.get("vehicles", 1) > 1:
+        words.append(counted(int(site["vehicles"]), "vehicle"))
+    return ", ".join(heading(word) for word in words if isinstance(word, str))
 
 
 def _other_changes(view: PlanContent) -> list[str]:
@@ -213,6 +233,15 @@ def _with_other_bases(view: View[Any], lead: View[Any]) -> str:
     return ", with other bases than these"
 
 
+def _is_of_another_plan(view: View[Any], lead: View[Any]) -> bool:
+    """A fleet's share, or how sure some other plan's site is, must come with its name."""
+    if isinstance(result := view.result, Stability):
+        return "bases" not in lead.tables or not _same_sites(
+            result.plan.bases, lead.tables["bases"]
+        )
+    return bool(result.kind == "simulation")
+
+
 def _in_a_scenario(name: str, plan: Plan, lead: Plan) -> str:
     """Give another plan's finding, and say if its sites are not those of the first page."""
     subject = f"the plan {quoted(name)}"
@@ -234,13 +263,15 @@ def _caveats(collection: Collection) -> list[str]:
             lines.append(
                 "The whole gain is under one point, which errors in the data could exceed."
             )
-    for view in views.values():
+    for name, view in views.items():
         if view is not lead and view.first_page:
             # The limits of other results stand with them under Findings. A check's are the lead's,
             # and a number of vehicles must not be read without them, however the list is cut.
             if view.first_page == "uncertainty":
                 limits = view.caveats() if _is_planned_fleet(view) else []
                 finding = f"{view.result.finding()}{_with_other_bases(view, lead)}."
+                if _is_of_another_plan(view, lead):
+                    finding = f"{quoted(heading(name))}: {finding}"
                 lines.append(" ".join([finding, *limits]))
             if view.first_page == "check":
                 # It may say what the lead said, and with figures.

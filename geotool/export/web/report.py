@@ -296,13 +296,14 @@ def _comparison(collection: Collection) -> list[dict[str, Any]]:
         if (share := plan.promised_share) is None:
             continue
         never = plan.left_out_share and mean_min(plan) is not None
+        busy = "With busy vehicles" * ("busy_fraction" in plan.figures)
         has_limit = plan.limit_by_call or plan.within_min is not None
         limit = "their own limits" if plan.limit_by_call else "no limit"
         rows.append(
             {
                 "name": heading(name),
                 "leads": name == collection.lead,
-                "setting": joined(setting(plan), basis_note(plan)),
+                "setting": joined(setting(plan), busy, basis_note(plan)),
                 "bases": len(plan.sites),
                 "share": share if has_limit else None,
                 "covered": percent(share) if has_limit else "–",

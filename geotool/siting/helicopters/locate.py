@@ -174,6 +174,9 @@ def locate_helicopters(
         site_costs=site_costs[units.site[fleet]],
         extra_tables=tables,
     )
+    if before is not None:
+        minutes = before.missions["response_min"].fillna(np.inf).array
+        plan = replace(plan, demand=plan.demand.assign(existing_min=minutes))
     swaps = HelicopterSwaps(
         ids=units.sites.index,
         layer=units.sites,

@@ -137,9 +137,12 @@ def air_ground_cover(
     aims_at_standard = budget is None or theta < 1
     second = f", and {percent(to_standard / whole)} by air or from two depots" * aims_at_standard
 
-    def figures_of(others: Bools) -> dict[str, float]:
-        shares = weight @ legs.trips(others)[["covered", "to_standard"]].to_numpy() / whole
-        return {"share": shares[0]} | ({"standard_share": shares[1]} if aims_at_standard else {})
+    def outcome_of(others: Bools) -> tuple[pd.Series, dict[str, float]]:
+        trips = legs.trips(others)
+        shares = {"share": float(weight @ trips["covered"] / whole)}
+        if aims_at_standard:
+            shares["standard_share"] = float(weight @ trips["to_standard"] / whole)
+        return trips["minutes"], shares
 
     measures = {
         "covered_share": replace(clauses, theta=1),
@@ -154,7 +157,7 @@ def air_ground_cover(
         is_open,
         demand,
         MODES,
-        figures_of,
+        outcome_of,
         measures=measures,
         judged=() if budget is None else ("objective_share",),
         point=point,

@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from data_pipeline.arrays import Bools, Floats, Ints
 from data_pipeline.by_id import Ids, Numbers, aligned
@@ -167,7 +168,7 @@ class Facilities:
         is_open: Bools,
         demand: pd.DataFrame,
         modes: Sequence[str],
-        figures_of: Callable[[Bools], Mapping[str, float]],
+        outcome_of: Callable[[Bools], tuple[ArrayLike, Mapping[str, float]]],
         *,
         measures: Mapping[str, Clauses | Relay],
         judged: tuple[str, ...] = (),
@@ -177,8 +178,8 @@ class Facilities:
     ) -> MultimodalPlan:
         """Check the sites against the rules once more, and describe them.
 
-        A site's load is the covered weight whose trip uses it. `figures_of` gives the headline's
-        figures for other sites. `measures`, `judged` and `point` are those of `RoleSwaps`.
+        A site's load is the covered weight whose trip uses it. `outcome_of` gives the minutes and
+        the headline's figures for other sites. `measures`, `judged` and `point` are for the swaps.
         """
         if not rules.allows(np.flatnonzero(is_open)):
             raise RuntimeError(f"{described['model']} chose sites that break its own rules.")
@@ -197,8 +198,9 @@ class Facilities:
         figures = {f"{mode}_share": float(shares.get(mode, 0)) for mode in modes}
         figures |= {f"{role}_sites": int(is_open[self[role]].sum()) for role in self._ids}
         if rules.existing.any() and (rules.existing != is_open).any():
-            today = figures_of(rules.existing).items()
-            figures |= {f"existing_{name}": float(value) for name, value in today}
+            minutes, today = outcome_of(rules.existing)
+            demand = demand.assign(existing_min=np.asarray(minutes))
+            figures |= {f"existing_{name}": float(value) for name, value in today.items()}
         closed = rules.existing & ~is_open
         every = self._table(np.ones_like(is_open))
         swaps = RoleSwaps(

@@ -137,11 +137,12 @@ def locate_transfer_points(
     if share is not None:
         objective = float((rules.costs * is_open)[sites["transfer_point"]].sum())
 
-    def figures_of(others: Bools) -> dict[str, float]:
+    def outcome_of(others: Bools) -> tuple[Floats, dict[str, float]]:
+        minutes = everyone.minutes(others)
         if within_min is not None:
-            return {"share": weight @ (everyone.minutes(others) <= admit_by) / weight.sum()}
+            return minutes, {"share": weight @ (minutes <= admit_by) / weight.sum()}
         mean_min = float(np.average(relay.minutes(others), weights=relay.weights))
-        return {"mean_min": mean_min} if np.isfinite(mean_min) else {}
+        return minutes, {"mean_min": mean_min} if np.isfinite(mean_min) else {}
 
     return sites.plan(
         rules,
@@ -158,7 +159,7 @@ def locate_transfer_points(
         point="the mean time to hospital" if within_min is None else label,
         clock=_CLOCK,
         modes=_MODES,
-        figures_of=figures_of,
+        outcome_of=outcome_of,
         figures={"cost": float(rules.costs[is_open].sum())} | ({"share": share} if share else {}),
     )
 

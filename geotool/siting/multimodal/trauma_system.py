@@ -101,14 +101,17 @@ def locate_trauma_system(
     demand = _trips(sites, is_open, admit_by)
     demand.insert(0, "weight", weight)
     covered, label = float(weight @ demand["covered"]), label_demand(weights)
+
+    def outcome_of(others: Bools) -> tuple[pd.Series, dict[str, float]]:
+        trips = _trips(sites, others, admit_by)
+        return trips["minutes"], {"share": float(weight @ trips["covered"] / weight.sum())}
+
     return sites.plan(
         rules,
         is_open,
         demand,
         _MODES,
-        lambda others: {
-            "share": weight @ _trips(sites, others, admit_by)["covered"] / weight.sum()
-        },
+        outcome_of,
         measures={"covered_share": clauses},
         point=label,
         clock=_CLOCK,

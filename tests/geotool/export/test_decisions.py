@@ -51,7 +51,7 @@ def proposed(**changes):
 
 def first_page(folder):
     report = (folder / "report.html").read_text("utf-8")
-    page = report[report.index('<section id="answer">') : report.index("</section>")]
+    page = report[report.index('<section id="answer"') : report.index("</section>")]
     return " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
 
 

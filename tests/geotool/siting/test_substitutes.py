@@ -151,6 +151,10 @@ def test_a_model_that_counts_vehicles_keeps_its_aim_on_draws(model, options, aim
     assert plan.summary()[aim] == pytest.approx(measured(plan.sites, vehicles))
     assert plan.summary()[today] == pytest.approx(measured([0, 1], np.ones(2)))
     assert percent(plan.summary()[aim]) in plan.finding()
+    before = gt.earthquake_risk(
+        roads, places[:2], places, damage=damage, within_min=3, draws=6, off_road_kmh=60
+    )
+    assert plan.demand["existing_min"].tolist() == pytest.approx(before.demand["mean_min"].tolist())
     count = len(plan.sites)
     for row, sites in swaps(plan, (count - 2) * (10 - count)):
         assert getattr(row, aim) == pytest.approx(measured(sites, vehicles))

@@ -76,4 +76,4 @@ def test_a_planned_fleet_leads_with_its_sites_and_keeps_its_caveat_elsewhere(tmp
     page = first_page(gt.export_results(results, tmp_path / "other", recommend="given"))
     assert "One vehicle answers each call" in page
     report = (tmp_path / "other" / "report.html").read_text("utf-8")
-    assert re.search("<li>In simulation, [^<]*One vehicle answers each call", report)
+    assert re.search("<li>[^<]+: In simulation, [^<]*One vehicle answers each call", report)
