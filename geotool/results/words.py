@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
+# A smaller share is 0.0%, and a smaller change 0.0 points, to one decimal.
+LEAST_SHARE = 0.0005
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ID_COLUMNS = ("id", "base", "row", "hospital", "vehicle", "year")
 _MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.\d+)?(\S*)")
@@ -14,7 +16,7 @@ def percent(share: float) -> str:
     """Write a share for a title, never rounding some up to all or down to none."""
     if 0.9995 <= share < 1 - 1e-12:
         return "over 99.9%"
-    if 0 < share < 0.0005:
+    if 0 < share < LEAST_SHARE:
         return "under 0.1%"
     return f"{share:.1%}".replace(".0%", "%")
 

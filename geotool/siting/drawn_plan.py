@@ -24,35 +24,22 @@ _OF_THE_RISK = (
 )
 
 
-def share_aimed_at(
-    risks: Mapping[str, EarthquakeRisk], tail: float | None, probabilities: Numbers | None
-) -> float:
-    """Give the mean or the tail of the draws, in the worst scenario or else over them all."""
-    draws = [risk.draws["covered_share"] for risk in risks.values()]
-    shares = np.array([mean_of_lowest(each, (tail or 1) * len(each)) for each in draws])
-    if probabilities is None:
-        return float(shares.min())
-    return float(shares @ aligned(probabilities, pd.Index(list(risks)), "probabilities"))
-
-
-def against_before(risk: EarthquakeRisk, before: EarthquakeRisk) -> EarthquakeRisk:
-    """Give the districts their change from the existing bases."""
-    if risk.districts is None or before.districts is None:
-        return risk
-    districts = gpd.GeoDataFrame(with_share_before(risk.districts, before.districts))
-    return replace(risk, districts=districts)
-
-
 def drawn_plan(
     chosen: Plan,
     usual: Plan,
     risks: Mapping[str, EarthquakeRisk],
+    before: Mapping[str, EarthquakeRisk],
     figures: dict[str, Any],
     tail: float | None,
     probabilities: Numbers | None,
     model: Callable[..., Plan],
 ) -> DrawnPlan:
-    """Describe the chosen bases by their fresh draws. `usual` is their service before damage."""
+    """Describe the chosen bases by their fresh draws.
+
+    `usual` is their service on whole roads. `before` has the existing bases' draws, if they differ.
+    """
+    if before:
+        figures.setdefault("existing_share", _share_aimed_at(before, tail, probabilities))
     shares = pd.Series({name: risk.summary()["covered_share"] for name, risk in risks.items()})
     shown, whole = shares.idxmin(), usual.totals.total_weight
     tables = {name: each for name, each in chosen.extra_tables.items() if name == "closed_bases"}
@@ -66,6 +53,8 @@ def drawn_plan(
             figures["expected_share"] = shares @ table["probability"]
         tables["scenarios"] = table.rename_axis("scenario")
     risk = replace(risks[str(shown)], backdrop=usual.backdrop)
+    if before:
+        risk = _against(risk, before[str(shown)])
     figures |= {key: value for key, value in risk.summary().items() if key in _OF_THE_RISK}
     if tail is not None:
         tail = check_number("tail", tail, positive=True, at_most=1)
@@ -73,6 +62,8 @@ def drawn_plan(
         figures |= {"tail": tail, "tail_share": worst}
     places = risk.demand.rename(columns={"cover_chance": "chance", "mean_min": "minutes"})
     places = places.assign(base=usual.demand["base"], covered=places["chance"] >= 0.5)
+    if before:
+        places["existing_min"] = before[str(shown)].demand["mean_min"]
     tables |= {name: each for name, each in risk.tables().items() if name not in usual.tables()}
     given = model is evaluate
     objective = float(shares.min() * whole) if given else chosen.objective
@@ -93,3 +84,22 @@ def drawn_plan(
         risk=risk,
         backdrop=usual.backdrop,
     )
+
+
+def _share_aimed_at(
+    risks: Mapping[str, EarthquakeRisk], tail: float | None, probabilities: Numbers | None
+) -> float:
+    """Give the mean or the tail of the draws, in the worst scenario or else over them all."""
+    draws = [risk.draws["covered_share"] for risk in risks.values()]
+    shares = np.array([mean_of_lowest(each, (tail or 1) * len(each)) for each in draws])
+    if probabilities is None:
+        return float(shares.min())
+    return float(shares @ aligned(probabilities, pd.Index(list(risks)), "probabilities"))
+
+
+def _against(risk: EarthquakeRisk, before: EarthquakeRisk) -> EarthquakeRisk:
+    """Give the districts their change from the existing bases."""
+    if risk.districts is None or before.districts is None:
+        return risk
+    districts = gpd.GeoDataFrame(with_share_before(risk.districts, before.districts))
+    return replace(risk, districts=districts)

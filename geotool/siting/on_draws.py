@@ -27,7 +27,7 @@ from geotool.results.words import percent
 from geotool.siting.common.counting import Counting
 from geotool.siting.common.samples import DrawSwaps, counted_in_draws, draws_apart, draws_as_demand
 from geotool.siting.common.swaps import placed_in
-from geotool.siting.drawn_plan import against_before, drawn_plan, share_aimed_at
+from geotool.siting.drawn_plan import drawn_plan
 from geotool.siting.evaluate import evaluate
 from geotool.siting.max_cover import max_cover
 from geotool.siting.robust_cover import robust_cover
@@ -150,13 +150,7 @@ def site_on_draws(
     }
     if model in (max_cover, robust_cover):
         figures["siting_share"] = float(chosen.objective / inputs.weights.sum())
-    if before:
-        figures["existing_share"] = share_aimed_at(before, tail, probabilities)
-        risks = {name: against_before(risk, before[name]) for name, risk in risks.items()}
-    plan = drawn_plan(chosen, usual, risks, figures | aimed, tail, probabilities, model)
-    if before:
-        then = next(before[name] for name, risk in risks.items() if risk.scenario == plan.scenario)
-        plan = replace(plan, demand=plan.demand.assign(existing_min=then.demand["mean_min"]))
+    plan = drawn_plan(chosen, usual, risks, before, figures | aimed, tail, probabilities, model)
     fresh = plan.figures.get("tail_share", plan.promised_share)
     if plan.figures.get("siting_share", 0) > fresh + _OVERFITTED:
         warn(
@@ -214,10 +208,11 @@ def _swaps(
     names, worst = pd.Index(list(scenarios)), f"the worst {percent(tail)} of " if tail else ""
     where = " in its own worst scenario" if probabilities is None else " of each scenario"
     where *= len(names) > 1
+    counting = Counting.of(chosen)
     return DrawSwaps(
         **placed_in(chosen, chosen.times),
-        point=Counting.of(chosen).point(inputs.demand_label),
-        counting=Counting.of(chosen),
+        point=counting.point(inputs.demand_label),
+        counting=counting,
         within_min=chosen.within_min,
         method=f"Each site is judged on {worst}{len(seeds):,} fresh draws{where}",
         inputs=inputs,

@@ -18,21 +18,19 @@ from geotool.export.symbology import palette
 from geotool.export.symbology.classes import Theme
 from geotool.results.findings import basis_note
 from geotool.results.plan import Plan
-from geotool.results.words import counted, joined, points
-
-_LEAST_CHANGE = 0.0005  # Less would be written as "under 0.1".
+from geotool.results.words import LEAST_SHARE, counted, joined, points
 
 
 def leeway(area: pd.Series) -> str:
     """Say how freely a base may move, from its row of `near_best`."""
     best, worst = (100 * area[f"{which}_loss_share"] for which in ("next_best", "worst"))
-    gains = area["next_best_loss_share"] <= -_LEAST_CHANGE
+    gains = area["next_best_loss_share"] <= -LEAST_SHARE
     if not area["alternatives"]:
         return f"The next best site loses {points(best)} points" if best > 0 else "No other site"
     if _all_within_a_point(area):
         if gains:
             return f"No site loses over a point, and the best gains {points(-best)}"
-        if area["worst_loss_share"] < _LEAST_CHANGE:
+        if area["worst_loss_share"] < LEAST_SHARE:
             return "Every other site is within 0.1 points"
         return f"The next best site loses {points(best)} points, the worst {points(worst)}"
     others = counted(int(area["alternatives"]), "other site")

@@ -28,12 +28,11 @@ from geotool.export.web.paging import pages_of, printed_height
 from geotool.export.web.webmap import png_url, report_map, templates
 from geotool.results.findings import basis_note, mean_min, setting
 from geotool.results.result import Result, shown_figures
-from geotool.results.words import amount, figure, heading, joined, percent, quoted
+from geotool.results.words import LEAST_SHARE, amount, figure, heading, joined, percent, quoted
 
 REPORT = "report.html"
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_DISTRICTS = 60, 16, 15
-_LEAST_CHANGE = 0.0005  # Less is written as 0.0 points.
 # These are on the maps, and too long to read as tables.
 _NOT_TABULATED = ("demand", "cells", "landing_sites", "region", "substitutes", "near_best")
 _DISTRICT_COLUMNS = {
@@ -196,7 +195,7 @@ def _districts_note(table: pd.DataFrame | None, result: Result) -> str:
         # The table shows only the worst served, which may not be those that change.
         change = table.set_index("name")["covered_share_change"]
         for verb, size in ("gain", change), ("lose", -change):
-            if count := int((size >= _LEAST_CHANGE).sum()):
+            if count := int((size >= LEAST_SHARE).sum()):
                 notes.append(
                     f"Districts that {verb}: {count} of {len(change)}, "
                     f"led by {quoted(size.idxmax())} with {100 * size.max():.1f} points."

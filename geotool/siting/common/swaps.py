@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ class _MatrixSwaps(Swaps):
     plan: Plan
     times: TravelTimes
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         return self.plan.demand["weight"].to_numpy(float)
 

@@ -167,13 +167,13 @@ def air_ground_cover(
         bound=true_bound(objective, choice.bound, maximise=budget is not None),
         within_min=within_min,
         demand_label=label,
-        headline=f"With {sites.count(is_open)}{cheapest}, {percent(covered / weight.sum())} of "
+        headline=f"With {sites.count(is_open)}{cheapest}, {percent(covered / whole)} of "
         f"{label} are reached in {within_min:g} minutes and in hospital in "
         f"{hospital_within_min:g} minutes{clock_start(clock)}{second}",
         figures={
             "cost": cost,
             **({} if budget is None else {"theta": theta}),
-            "standard_share": to_standard / float(weight.sum()),
+            "standard_share": to_standard / whole,
             "mean_hospital_min": float(served["weight"] @ served["hospital_min"] / covered)
             if covered
             else None,

@@ -167,18 +167,29 @@ def test_thousands_of_sites_that_would_all_do_get_one_outline(worst, holes):
     assert (shapely.contains(area, sites.geometry.to_numpy()) == (loss <= 0.01)).all()
 
 
+def all_near_best(metres_east, loss):
+    places = shapely.points(WEST_M + np.array(metres_east), 500)
+    columns = {"base": "01", "loss": loss, "near_best": True}
+    return gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
+
+
+def test_scattered_sites_stand_only_for_their_plots():
+    xy = np.random.default_rng(0).uniform(0, 500_000, (60, 2))
+    columns = {"base": "01", "loss": np.r_[np.zeros(59), 0.5]}
+    sites = gpd.GeoDataFrame(columns, geometry=shapely.points(xy + np.array([WEST_M, 0])), crs=UTM)
+    area = PlanContent(strip(substitutes=sites)).tables["near_best"].geometry[0]
+    # Sixty dodecagons of 1 km, with the base's own, have 3 km² each.
+    assert area.area == pytest.approx(60 * 3e6, rel=0.02)
+
+
 def test_a_base_that_adds_under_a_point_is_not_said_to_do_as_well_anywhere():
-    places = shapely.points(WEST_M + np.array([2500, 5500]), 500)
-    columns = {"base": "01", "loss": [0.001, 0.007], "near_best": True}
-    substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
+    substitutes = all_near_best([2500, 5500], [0.001, 0.007])
     area = PlanContent(strip(substitutes=substitutes)).tables["near_best"].iloc[0]
     assert leeway(area) == "The next best site loses 0.1 points, the worst 0.7"
 
 
 def test_where_all_sites_are_within_a_point_the_map_closes_in_on_the_best():
-    places = shapely.points(WEST_M + np.array([3000, 500, 5500]), 500)
-    columns = {"base": "01", "loss": [0.001, 0.007, 0.007], "near_best": True}
-    substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
+    substitutes = all_near_best([3000, 500, 5500], [0.001, 0.007, 0.007])
     view = PlanContent(strip(substitutes=substitutes))
     figure = decision_maps(view)["substitutes"]
     assert np.ptp(figure.axes[0].get_xlim()) < 2000  # The base is 500 m from the best site.
@@ -354,9 +365,7 @@ def test_the_candidates_of_a_coarse_grid_stand_for_the_ground_between_them():
 
 
 def test_the_map_rings_one_point_whatever_the_table_calls_near_best():
-    places = shapely.points(WEST_M + np.array([2500, 5500]), 500)
-    columns = {"base": "01", "loss": [0.019, 0.04], "near_best": True}
-    substitutes = gpd.GeoDataFrame(columns, geometry=places, crs=UTM)
+    substitutes = all_near_best([2500, 5500], [0.019, 0.04])
     area = PlanContent(strip(substitutes=substitutes)).tables["near_best"].iloc[0]
     assert leeway(area) == "The next best site loses 1.9 points"
     with pytest.raises(InputError, match="for the bases 07, which this result does not have"):
